@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 import radiopack
-from hosts import ROOT, run
+from helpers.hosts import ROOT, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

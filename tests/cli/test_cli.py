@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from telescopes import chime, run
+from helpers.telescopes import chime, run
 
 READERS = [("convert", "out.h5"), ("verify",), ("inspect",), ("bench",)]
 

@@ -7,7 +7,7 @@ import sys
 import h5py
 import pytest
 
-from hosts import run, signal, write
+from helpers.hosts import run, signal, write
 from radiopack import Filter
 
 ROW = re.compile(r"^  (\S.*?) +([\d.]+)% +\d+ +\d+  (\w+) +(.*)$", re.M)

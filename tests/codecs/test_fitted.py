@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import radiopack
-from fitted_arrays import ARRAYS, fringes, salted
-from reach import decode_every_feature
+from helpers.fitted_arrays import ARRAYS, fringes, salted
+from helpers.reach import decode_every_feature
+from helpers.word_arrays import TYPES, surface
 from reference import frame
-from word_arrays import TYPES, surface
 
 
 def pack(array, **options):

@@ -10,8 +10,8 @@ import pytest
 
 import golden
 import radiopack
-from hosts import assert_same_bits, filter_values, run_python, stored_chunks
-from reach import decode_every_feature
+from helpers.hosts import assert_same_bits, filter_values, run_python, stored_chunks
+from helpers.reach import decode_every_feature
 from reference import frame, stream
 
 INDEX = golden.index()
@@ -56,7 +56,7 @@ def test_every_codec_predictor_and_type_has_a_file():
     ("simd", "threads"), [("scalar", 1), ("sse2", 1), ("avx2", 1), ("avx512", 1), ("", 3)]
 )
 def test_the_library_reads_or_refuses_each_file(simd, threads):
-    done = run_python(READ_ALL, cwd=Path(__file__).parent, RADIOPACK_SIMD=simd, RADIOPACK_THREADS=threads)
+    done = run_python(READ_ALL, cwd=golden.FOLDER.parent, RADIOPACK_SIMD=simd, RADIOPACK_THREADS=threads)
     assert json.loads(done.stdout) == {name: expected for name, (_, expected) in INDEX.items()}
 
 

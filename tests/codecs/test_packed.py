@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import radiopack
+from helpers.word_arrays import TYPES, surface
 from reference import frame
-from word_arrays import TYPES, surface
 
 
 def packed_size(array):

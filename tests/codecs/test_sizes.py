@@ -1,7 +1,7 @@
 """The stored sizes of the simulated arrays: under their targets, and close to those in sizes.tsv.
 
-After a change that is meant to alter them, `python -m pytest tests/test_sizes.py --record-sizes` rewrites
-that file.
+After a change that is meant to alter them, `python -m pytest tests/codecs/test_sizes.py --record-sizes`
+rewrites that file.
 """
 
 import csv
@@ -19,7 +19,7 @@ from simulate import ARRAYS
 from targets import BEST_PEER, BITSHUFFLE_LZ4, CASACORE, SETTINGS
 from timing import through_hdf5
 
-RECORD = Path(__file__).with_name("sizes.tsv")
+RECORD = Path(__file__).parents[1] / "sizes.tsv"
 SLACK = 0.01
 # In % of the input, as `make bench` measures them.
 PEERS = {

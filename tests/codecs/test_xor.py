@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import radiopack
+from helpers.word_arrays import TYPES, surface
 from reference import frame, stream
-from word_arrays import TYPES, surface
 
 PREDICTORS = radiopack.codecs()["xor"]
 

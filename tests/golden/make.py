@@ -10,12 +10,12 @@ import h5py
 import numpy as np
 
 import radiopack
-from fitted_arrays import ARRAYS as FITTED_ARRAYS
-from fitted_arrays import noise, salted
-from hosts import sealed, signal
+from helpers.fitted_arrays import ARRAYS as FITTED_ARRAYS
+from helpers.fitted_arrays import noise, salted
+from helpers.hosts import sealed, signal
+from helpers.word_arrays import surface
 from radiopack.demo import simulate
 from reference import frame
-from word_arrays import surface
 
 from . import FOLDER, INDEX, digest, digest_of, index, result
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hosts import INT_PAIR
+from helpers.hosts import INT_PAIR
 
 
 def noise(*shape):

@@ -12,7 +12,7 @@ import numpy as np
 
 import radiopack
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 INT_PAIR = np.dtype([("r", "<i4"), ("i", "<i4")])
 PRESETS = ["default", "fast", "max"]
 CODECS = list(radiopack.codecs())

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from hosts import INT_PAIR, ROOT, assert_holds, compile_c, filter_values, run, stored_chunks
+from helpers.hosts import INT_PAIR, ROOT, assert_holds, compile_c, filter_values, run, stored_chunks
 from radiopack import _binding
 
 VALGRIND = [
@@ -24,7 +24,7 @@ WRITER = ROOT / "examples/c/archive_writer.c"
 
 @pytest.fixture(scope="module")
 def api_test(prefix, tmp_path_factory):
-    return compile_c(ROOT / "tests/c/api.c", tmp_path_factory.mktemp("c") / "api", prefix, "radiopack")
+    return compile_c(ROOT / "tests/plugin/api.c", tmp_path_factory.mktemp("c") / "api", prefix, "radiopack")
 
 
 def assert_is_the_archive(path, dtype=INT_PAIR):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from hosts import (
+from helpers.hosts import (
     CODECS,
     INT_PAIR,
     PRESETS,

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import radiopack
-from hosts import INT_PAIR, assert_holds, assert_same_bits, filter_values, filters, read, run, write
+from helpers.hosts import INT_PAIR, assert_holds, assert_same_bits, filter_values, filters, read, run, write
 from radiopack import FILTER_ID, Filter
 from radiopack.demo import simulate
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from hosts import (
+from helpers.hosts import (
     INT_PAIR,
     PRESETS,
     ROOT,
@@ -218,7 +218,13 @@ def test_older_h5py_wheels(packed, out, hdf5, packages, newest_python):
         run(sys.executable, "-m", "pip", *install, timeout=600)
     search = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
     assert_loads_by_path(packed, out, hdf5, PYTHONPATH=search)
-    suite = ["tests/test_filter.py", "tests/test_filter_lossy.py", "-q", "-p", "no:cacheprovider"]
+    suite = [
+        "tests/plugin/test_filter.py",
+        "tests/plugin/test_filter_lossy.py",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+    ]
     run(
         sys.executable,
         "-m",

@@ -4,7 +4,7 @@ import h5py
 import hdf5plugin  # noqa: F401 (reads the filters that the files came with)
 import numpy as np
 
-from hosts import assert_filtered, assert_holds, filters, run, write
+from helpers.hosts import assert_filtered, assert_holds, filters, run, write
 from radiopack import FILTER_ID, Filter
 
 BUILT_IN_FILTERS = range(1, 7)

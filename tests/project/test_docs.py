@@ -13,7 +13,7 @@ import sys
 import h5py
 import pytest
 
-from hosts import ROOT, compile_c, run_python
+from helpers.hosts import ROOT, compile_c, run_python
 from radiopack.demo import simulate
 
 BLOCK = re.compile(r"^(<!-- tested -->\n)?```(\w*)\n(.*?)^```$", re.M | re.S)

@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from hosts import ROOT, run
+from helpers.hosts import ROOT, run
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import radiopack
-from hosts import CODECS, INT_PAIR, PRESETS, assert_same_bits, run_python, sealed, signal
+from helpers.hosts import CODECS, INT_PAIR, PRESETS, assert_same_bits, run_python, sealed, signal
 
 SCALARS = [order + name for order in "<>" for name in "u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8".split()]
 PAIRS = [[("r", name), ("i", name)] for name in SCALARS if name[1:] not in ("f4", "f8")]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from hosts import CODECS, PRESETS, assert_same_bits, run_python, signal
+from helpers.hosts import CODECS, PRESETS, assert_same_bits, run_python, signal
 
 SHAPE = (16, 64, 1024)
 

@@ -9,7 +9,7 @@ import xarray
 import zarr
 
 import radiopack
-from hosts import INT_PAIR, assert_same_bits, run_python, signal
+from helpers.hosts import INT_PAIR, assert_same_bits, run_python, signal
 from radiopack.numcodecs import Radiopack as Zarr2Codec
 from radiopack.zarr import Radiopack, RadiopackBytes
 

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from helpers.rounding_tools import check_rounding, correlate, diagonal_variance, numbers, pair_type, store
 from radiopack import round_by_weights, round_power, round_visibilities
 from radiopack.rounding import round_by_weights_counted, round_power_counted, round_visibilities_counted
-from rounding_tools import check_rounding, correlate, diagonal_variance, numbers, pair_type, store
 
 SCALARS = ["u1", "i1", "<u2", ">i2", ">u4", "<i4", "<u8", ">i8", "<f4", ">f4", "<f8", ">f8"]
 COMPLEX = ["<c8", ">c8", "<c16", ">c16", *map(pair_type, ["<i2", "<i4", ">i4", "<i8", "<f4", ">f8"])]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import radiopack
-from rounding_tools import correlate, diagonal_variance, numbers, pair_type, store
+from helpers.rounding_tools import correlate, diagonal_variance, numbers, pair_type, store
 
 SAMPLES, FRACTION = 6e9, 1e-2
 POWER = radiopack.Filter(fraction=FRACTION, samples=SAMPLES)
@@ -111,7 +111,7 @@ def test_h5repack_rounds_one_dataset_once(tmp_path, plugin_env, options):
 def test_from_c(tmp_path, plugin_env):
     tests = Path(__file__).resolve().parent
     [library] = Path(radiopack.plugin_path()).glob("lib*.so")
-    include = f"-I{tests.parent / 'h5plugin' / 'include'}"
+    include = f"-I{tests.parents[1] / 'h5plugin' / 'include'}"
     link = [f"-L{library.parent}", f"-l:{library.name}", f"-Wl,-rpath,{library.parent}"]
     build = ["h5cc", "-shlib", "-Wall", "-Werror", include, tests / "rounding.c", *link, "-o", "rounding"]
     subprocess.run(build, cwd=tmp_path, check=True)

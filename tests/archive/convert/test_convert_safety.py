@@ -17,9 +17,9 @@ import numpy as np
 import pytest
 
 import radiopack
+from helpers.telescopes import chime, correlate, pipeline, run
 from radiopack import ArchiveError, convert, verify
 from radiopack.archive import copying, packing, staging
-from telescopes import chime, correlate, pipeline, run
 
 ENV = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(radiopack.__file__).parent.parent), *sys.path])}
 

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import radiopack
+from helpers.telescopes import pipeline
 from radiopack.archive import slabs
-from telescopes import pipeline
 
 RAMP = np.arange(200 * 60, dtype="f4").reshape(200, 60)
 TEXT = h5py.string_dtype()

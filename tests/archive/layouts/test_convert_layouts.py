@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import radiopack
-import telescopes
+from helpers import telescopes
+from helpers.telescopes import FIRST, SAMPLES, SECOND, chime, correlate, pipeline, run
 from radiopack import ArchiveError, convert, verify
 from radiopack.archive import chunking, layouts, noise
 from radiopack.archive.stored import Stored
-from telescopes import FIRST, SAMPLES, SECOND, chime, correlate, pipeline, run
 
 F = 1e-2
 VIS, VARIANCE = correlate()

@@ -1,0 +1,1 @@
+"""What the tests share: simulated data, and checks of what was stored. No tests live here."""
