@@ -1,7 +1,8 @@
 # Each target sets up what it needs: system packages, a virtual environment in .venv, and the library.
 #
 #   make demo [FILE=x.h5]     compress simulated data, or your file, with h5repack and check every bit
-#   make test [ARGS=...]      run every test; ARGS go to pytest, as in ARGS='-m "not slow"'
+#   make test [ARGS=...]      the Rust and Python tests; ARGS go to pytest, as in ARGS=tests/cli
+#   make test-all             those, and the tests that install packages, cross-build or need other hosts
 #   make lint                 rustfmt, clippy, ruff and mypy
 #   make bench [ARGS=...]     run benches/run.py
 #   make install [PREFIX=...] the plugin, the C library, its header and a pkg-config file; needs no Python
@@ -15,8 +16,10 @@ BUILT := $(or $(CARGO_TARGET_DIR),target)/release/libh5radiopack.so
 LIBRARY ?= $(BUILT)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 SOURCES := Cargo.toml Cargo.lock $(shell find src h5plugin -type f)
+# A file's tests stay on one worker, since they share their costly fixtures.
+PYTEST = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench library install
+.PHONY: demo test test-all lint bench library install
 .NOTPARALLEL:
 
 # FILE reaches the shell as a variable, so that any name is safe.
@@ -26,10 +29,17 @@ demo: .venv/built
 	@.ci/system-packages hdf5-tools
 	@$(BIN)/radiopack demo $${DEMO_FILE:+-- "$$DEMO_FILE"}
 
+# Python, C and the HDF5 tools all use the one release library in .venv. The Rust tests have a quicker
+# build of their own, with overflow checks.
 test: .venv/built .venv/extra-test
-	@.ci/system-packages hdf5-tools libhdf5-dev netcdf-bin pkg-config valgrind git
+	@.ci/system-packages hdf5-tools libhdf5-dev netcdf-bin pkg-config valgrind
 	cargo test --locked --workspace
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# pytest exits with 5 when ARGS select none of the slow tests.
+test-all: test
+	@.ci/system-packages git
+	$(PYTEST) $(ARGS) -m slow || [ $$? = 5 ]
 
 lint: .venv/built .venv/extra-test .venv/extra-lint
 	cargo fmt --all --check
