@@ -11,7 +11,9 @@ from .rounding import round_by_weights, round_power, round_visibilities
 from .stream import StreamDecoder, StreamEncoder
 
 if TYPE_CHECKING:
-    from .archive import ArchiveError, bench, convert, inspect, verify
+    from .archive import ArchiveError, bench, inspect
+    from .archive.convert import convert
+    from .archive.verify import verify
 
 __all__ = [
     "FILTER_ID",

@@ -12,15 +12,16 @@ import h5py
 import numpy as np
 
 from ..filter import Filter
-from . import chunking, files
-from .boxes import box_at, cell_counts
+from .convert import chunking
+from .convert.options import PRESETS
+from .convert.plan import SMALL_BYTES
 from .errors import ArchiveError, Refusal, StrPath, blame, plain
+from .hdf5 import files
+from .hdf5.boxes import box_at, cell_counts
+from .hdf5.library import Raw
+from .hdf5.slabs import written_tiles
+from .hdf5.stored import datasets
 from .layouts import Axis, recognise
-from .native import Raw
-from .options import PRESETS
-from .plan import SMALL_BYTES
-from .slabs import written_tiles
-from .stored import datasets
 
 _SAMPLE_BYTES = 16 << 20
 _MOST_PIECES = 64

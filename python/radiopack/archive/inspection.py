@@ -9,12 +9,12 @@ from h5py import h5d, h5z
 from ..chunk import describe
 from ..errors import CorruptError
 from ..filter import FILTER_ID
-from . import files
-from .boxes import corner
 from .errors import StrPath, as_text, blame
+from .hdf5 import files
+from .hdf5.boxes import corner
+from .hdf5.stored import Stage, Stored, datasets
 from .layouts import recognise
-from .rounder import Rounding, filter_of, recorded
-from .stored import Stage, Stored, datasets
+from .rounding.record import Rounding, filter_of, recorded
 
 _STORAGE = {
     h5d.COMPACT: "compact",

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from .benchmark import Benchmark
-from .errors import plain
-from .inspection import DatasetReport, Inspection
-from .options import Conversion, FileResult
-from .verification import Verification
-from .workshop import Progress
+from ..archive.benchmark import Benchmark
+from ..archive.convert.options import Conversion, FileResult
+from ..archive.errors import plain
+from ..archive.hdf5.resources import Progress
+from ..archive.inspection import DatasetReport, Inspection
+from ..archive.verify.verification import Verification
 
 
 @contextmanager

@@ -14,9 +14,11 @@ import hdf5plugin
 import numpy as np
 from numpy.typing import NDArray
 
-from ..archive import ArchiveError, convert, display, files, verify
+from ..archive import ArchiveError, convert, verify
 from ..archive.errors import blame, plain
-from ..archive.stored import datasets
+from ..archive.hdf5 import files
+from ..archive.hdf5.stored import datasets
+from ..cli import text
 from ..filter import FILTER_ID, Filter, plugin_path
 from . import simulate
 
@@ -154,7 +156,7 @@ def _measure(path: Path) -> tuple[str, str]:
 
 
 def _heading(title: str, source: Path) -> None:
-    print(f"{title}: {display.size(_raw_bytes(source))} of data")
+    print(f"{title}: {text.size(_raw_bytes(source))} of data")
     print(_ROW.format("", "size", "write MB/s", "read MB/s", "writer", "check"))
 
 

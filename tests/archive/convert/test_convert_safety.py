@@ -19,7 +19,7 @@ import pytest
 import radiopack
 from helpers.telescopes import chime, correlate, pipeline, run
 from radiopack import ArchiveError, convert, verify
-from radiopack.archive import copying, packing, staging
+from radiopack.archive.convert import copying, packing, staging
 
 ENV = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(radiopack.__file__).parent.parent), *sys.path])}
 
@@ -115,7 +115,7 @@ def test_the_file_is_synced_before_it_is_named(source, tmp_path, monkeypatch):
 SIGNALLED = """
 import os, sys
 from radiopack import cli
-from radiopack.archive import packing
+from radiopack.archive.convert import packing
 encode = packing.encode
 packing.encode = lambda *a, **k: (os.kill(os.getpid(), int(sys.argv[1])), encode(*a, **k))[1]
 cli.main(sys.argv[2:])
@@ -235,7 +235,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed(tree, tmp_path):
     out, victim = tmp_path / "out", tmp_path / "victim"
 
     def stall_first_chunk():
-        from radiopack.archive import packing
+        from radiopack.archive.convert import packing
 
         encode = packing.encode
 

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import radiopack
 from helpers.telescopes import pipeline
-from radiopack.archive import slabs
+from radiopack.archive.convert import chunking, plan
+from radiopack.archive.hdf5 import slabs
 
 RAMP = np.arange(200 * 60, dtype="f4").reshape(200, 60)
 TEXT = h5py.string_dtype()
@@ -298,11 +299,11 @@ def test_any_shape_chunks_and_axis_order(tmp_path_factory, data):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(slabs, "SLAB_BYTES", data.draw(st.sampled_from([512, 4096])))
         patch.setattr(slabs, "_PARALLEL_CHUNK_BYTES", range(1 << 20))
-        patch.setattr("radiopack.archive.plan.SMALL_BYTES", data.draw(st.sampled_from([0, 1000])))
-        patch.setattr("radiopack.archive.workshop._SMALLEST_TASK_BYTES", 1)
-        patch.setattr("radiopack.archive.stored._CHUNKS_PER_READ", 3)
+        patch.setattr(plan, "SMALL_BYTES", data.draw(st.sampled_from([0, 1000])))
+        patch.setattr("radiopack.archive.hdf5.resources._SMALLEST_TASK_BYTES", 1)
+        patch.setattr("radiopack.archive.hdf5.stored._CHUNKS_PER_READ", 3)
         for name in ("_USUAL_BYTES", "_MOST_BYTES"):
-            patch.setattr(f"radiopack.archive.chunking.{name}", 1024)
+            patch.setattr(chunking, name, 1024)
         radiopack.convert(folder / "a.h5", folder / "b.h5", time_minor=True, preset="fast")
     with h5py.File(folder / "b.h5") as file:
         assert file["x"].shape == expected.shape and file["x"][()].tobytes() == expected.tobytes()

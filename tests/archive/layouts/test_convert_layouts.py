@@ -12,8 +12,10 @@ import radiopack
 from helpers import telescopes
 from helpers.telescopes import FIRST, SAMPLES, SECOND, chime, correlate, pipeline, run
 from radiopack import ArchiveError, convert, verify
-from radiopack.archive import chunking, layouts, noise
-from radiopack.archive.stored import Stored
+from radiopack.archive import layouts
+from radiopack.archive.convert import chunking
+from radiopack.archive.hdf5.stored import Stored
+from radiopack.archive.layouts import noise
 
 F = 1e-2
 VIS, VARIANCE = correlate()

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .boxes import Shape, cell_counts
-from .layouts import Axis
-from .stored import Stored
+from ..hdf5.boxes import Shape, cell_counts
+from ..hdf5.stored import Stored
+from ..layouts import Axis
 
 _USUAL_BYTES = 2 << 20
 _MOST_BYTES = 4 << 20

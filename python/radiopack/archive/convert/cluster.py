@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from . import one_file
-from .errors import ArchiveError, cause_of
-from .one_file import Task
+from ..errors import ArchiveError, cause_of
 from .options import FileResult
+from .task import Task, attempt
 
 
 def run(tasks: list[Task], address: str) -> Iterator[tuple[Task, FileResult | ArchiveError]]:
@@ -22,7 +21,7 @@ def run(tasks: list[Task], address: str) -> Iterator[tuple[Task, FileResult | Ar
     except (OSError, ValueError, RuntimeError) as error:
         raise ArchiveError(address, f"cannot reach the scheduler: {cause_of(error)}") from error
     with client:
-        futures = client.map(one_file.attempt, [_portable(task) for task in tasks], pure=False)
+        futures = client.map(attempt, [_portable(task) for task in tasks], pure=False)
         owners = dict(zip(futures, tasks, strict=True))
         for future in dask.as_completed(futures, loop=client.loop):
             task = owners[future]

@@ -8,12 +8,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from . import files, one_file, staging
-from .errors import ArchiveError, StrPath, blame, cause_of
-from .one_file import Task
+from ..errors import ArchiveError, StrPath, blame, cause_of
+from ..hdf5 import files
+from ..hdf5.resources import Progress
+from . import staging
 from .options import Conversion, FileResult, Options
 from .plan import View, views
-from .workshop import Progress
+from .task import Task, attempt, run_task
 
 
 def convert(
@@ -67,7 +68,7 @@ def _convert_file(task: Task, scheduler: str | None, progress: Progress | None) 
     target = task.target or task.source.resolve()
     staging.clear_leftovers(target.parent, target)
     if scheduler is None:
-        return one_file.run(task, progress)
+        return run_task(task, progress)
     from . import cluster
 
     (outcome,) = (outcome for _, outcome in cluster.run([task], scheduler))
@@ -99,7 +100,7 @@ def _convert_tree(root: Task, scheduler: str | None, progress: Progress | None) 
                 if progress:
                     progress(f"{activity} {source.name}", done + sizes[source] * min(half / 2, 1), total)
 
-            yield task, one_file.attempt(task, within_file)
+            yield task, attempt(task, within_file)
 
     if scheduler is None:
         outcomes = here()

@@ -10,13 +10,14 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5p, h5s, h5t, h5z
 
-from . import files, native, packing, references
-from .boxes import Shape, permuted
-from .errors import Refusal, as_text
-from .native import Id, Raw
+from ..errors import Refusal, as_text
+from ..hdf5 import files, library, references
+from ..hdf5.boxes import Shape, permuted
+from ..hdf5.library import Id, Raw
+from ..hdf5.resources import Resources, created
+from ..hdf5.stored import Stored
+from . import packing
 from .plan import Plan, Step
-from .stored import Stored
-from .workshop import Workshop, created
 
 _DANGLING = "references to deleted objects became null references"
 # Attributes that have one entry for each axis.
@@ -25,10 +26,10 @@ _PER_AXIS = (b"axis", b"DIMENSION_LABELS", b"DIMENSION_LIST", b"_Netcdf4Coordina
 _REUSABLE = (h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_LZF)
 
 
-def write(plan: Plan, source: BinaryIO, path: Path, out: BinaryIO, workshop: Workshop) -> None:
+def write(plan: Plan, source: BinaryIO, path: Path, out: BinaryIO, resources: Resources) -> None:
     """Carry out `plan`. `source` is the plan's file, and `out` the temporary file at `path`."""
     with created(path, _access(plan), _creation(plan.file)) as target:
-        _Copy(plan, target, workshop).run()
+        _Copy(plan, target, resources).run()
     user_block, tail = files.margins(plan.file)
     for span, whence in ((user_block, os.SEEK_SET), (tail, os.SEEK_END)):
         with open(out.fileno(), "r+b", closefd=False) as stream:
@@ -65,8 +66,8 @@ def _group_settings(group: Id, kind: Id = h5p.GROUP_CREATE) -> Id:
 
 
 class _Copy:
-    def __init__(self, plan: Plan, target: h5py.File, workshop: Workshop) -> None:
-        self.plan, self.source, self.target, self.workshop = plan, plan.file.id, target.id, workshop
+    def __init__(self, plan: Plan, target: h5py.File, resources: Resources) -> None:
+        self.plan, self.source, self.target, self.resources = plan, plan.file.id, target.id, resources
         # By address in the source: each object's first path, its new address, and committed types.
         self.paths: dict[int, bytes] = {}
         self.addresses: dict[int, int] = {}
@@ -88,7 +89,7 @@ class _Copy:
         for address, step in self.plan.steps.items():
             data, copy = self._pair(address)
             if step.chunks:
-                packing.pack(data, copy, step, self.plan.options, self.workshop)
+                packing.pack(data, copy, step, self.plan.options, self.resources)
             if step.record:
                 step.record.write(h5py.Dataset(copy))
 
@@ -153,19 +154,19 @@ class _Copy:
         address = files.address(datatype)
         if address not in self.types:
             copy = datatype.copy()
-            native.commit_anonymous(self.target, copy, datatype.get_create_plist())
+            library.commit_anonymous(self.target, copy, datatype.get_create_plist())
             self.types[address], self.addresses[address] = (datatype, copy), files.address(copy)
         return self.types[address][1]
 
     def _copy_details(self, item: Id, copy: Id, address: int) -> None:
         """Attributes and the comment."""
-        if comment := native.comment(item):
+        if comment := library.comment(item):
             h5o.set_comment(copy, comment)
         order = self.plan.steps.get(address, Step()).order
         for name in files.attribute_names(item):
             attribute = h5a.open(item, name)
             datatype = attribute.get_type()
-            with native.attribute_values(attribute) as values:
+            with library.attribute_values(attribute) as values:
                 if name == b"REFERENCE_LIST":
                     self._renumber_axes(datatype, values)
                 self._redirect(datatype, values)
@@ -173,11 +174,11 @@ class _Copy:
                     _reorder_names(datatype, values, order)
                 elif order and name in (*_PER_AXIS, b"dimname") and values.size == len(order):
                     values[:] = values[list(order)]
-                native.create_attribute_like(attribute, copy, self._type(datatype), values)
+                library.create_attribute_like(attribute, copy, self._type(datatype), values)
 
     def _renumber_axes(self, datatype: Id, values: Raw) -> None:
         """A dimension scale lists the datasets that use it, and for which axis."""
-        members = native.parts(datatype)
+        members = library.parts(datatype)
         if [part.get_class() for _, part in members] != [h5t.REFERENCE, h5t.INTEGER]:
             return
         (dataset_at, _), (axis_at, number) = members
@@ -192,7 +193,7 @@ class _Copy:
                 entry["axis"] = order.index(entry["axis"])
 
     def _redirect(self, datatype: Id, values: Raw) -> None:
-        if native.has_references(datatype):
+        if library.has_references(datatype):
             size = datatype.get_size()
             self._redirect_at(
                 datatype, list(range(values.ctypes.data, values.ctypes.data + values.nbytes, size))
@@ -201,12 +202,12 @@ class _Copy:
     def _redirect_at(self, datatype: Id, places: list[int]) -> None:
         """Point the references in the elements at these memory addresses into the new file."""
         kind = datatype.get_class()
-        for offset, part in native.parts(datatype):
-            if not native.has_references(part):
+        for offset, part in library.parts(datatype):
+            if not library.has_references(part):
                 continue
             size = part.get_size()
             if kind == h5t.VLEN:
-                runs = [native.sequence(place) for place in places]
+                runs = [library.sequence(place) for place in places]
             else:
                 runs = [(datatype.get_size() // size if kind == h5t.ARRAY else 1, p + offset) for p in places]
             self._redirect_at(part, [start + n * size for count, start in runs for n in range(count)])
@@ -231,15 +232,15 @@ class _Copy:
         """Copy the values of a dataset that keeps its kind of storage."""
         order = _order(data, step)
         for box in data.written_cells(data.block):
-            with native.reclaiming(data.read(box), data.type) as values:
+            with library.reclaiming(data.read(box), data.type) as values:
                 self._redirect(data.type, values)
-                native.write(copy, data.type, permuted(box, order), values.transpose(order))
-            self.workshop.advance(values.nbytes)
+                library.write(copy, data.type, permuted(box, order), values.transpose(order))
+            self.resources.advance(values.nbytes)
 
 
 def _hdf5_can_copy(data: Stored) -> bool:
     """Its copy would get a private committed type, null references, or a fill value in the old file."""
-    if data.type.committed() or native.has_references(data.type):
+    if data.type.committed() or library.has_references(data.type):
         return False
     return data.flat or data.settings.fill_value_defined() != h5d.FILL_VALUE_USER_DEFINED
 
@@ -253,7 +254,7 @@ def _settings_as_before(data: Stored, step: Step) -> Id:
     if data.chunks:
         settings.set_chunk(permuted(data.chunks, _order(data, step)))
     for stage in data.filters:
-        if native.has_pointers(data.type):
+        if library.has_pointers(data.type):
             # HDF5 no longer accepts a mandatory filter for these.
             usable = bool(stage.flags & h5z.FLAG_OPTIONAL)
         else:
@@ -267,7 +268,7 @@ def _reorder_names(datatype: Id, values: Raw, order: Shape) -> None:
     """Reorder, in place, one string of comma-separated names. The spaces stay where they are."""
     if datatype.get_class() != h5t.STRING:
         return
-    start = int(values[0]) if native.is_text_pointer(datatype) else values.ctypes.data
+    start = int(values[0]) if library.is_text_pointer(datatype) else values.ctypes.data
     text = values.tobytes().split(b"\0")[0] if start == values.ctypes.data else ctypes.string_at(start or b"")
     slots = text.split(b",")
     if len(slots) == len(order):

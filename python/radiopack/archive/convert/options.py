@@ -5,13 +5,10 @@ import numbers
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..hdf5.resources import check_threads
+
 PRESETS = ("fast", "default", "max")
 FILTERS = ("radiopack", "bitshuffle", "none")
-
-
-def check_threads(threads: int | None) -> None:
-    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
-        raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}")
 
 
 @dataclass(frozen=True)

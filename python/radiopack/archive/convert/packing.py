@@ -5,15 +5,15 @@ import math
 import numpy as np
 from h5py import h5d, h5z
 
-from ..chunk import encode
-from ..filter import FILTER_ID, Filter
-from . import native, slabs
-from .boxes import Box, Shape, corner, permuted, whole
-from .native import Id, Raw
+from ...chunk import encode
+from ...filter import FILTER_ID, Filter
+from ..hdf5 import library, slabs
+from ..hdf5.boxes import Box, Shape, corner, permuted, whole
+from ..hdf5.library import Id, Raw
+from ..hdf5.resources import Resources
+from ..hdf5.stored import BITSHUFFLE_ID, Stored
 from .options import Options
 from .plan import Step
-from .stored import BITSHUFFLE_ID, Stored
-from .workshop import Workshop
 
 # Automatic block size, and LZ4.
 _BITSHUFFLE_VALUES = (0, 2)
@@ -35,7 +35,7 @@ def settings(data: Stored, chunks: Shape, options: Options) -> Id:
     return new
 
 
-def pack(data: Stored, copy: Id, step: Step, options: Options, workshop: Workshop) -> None:
+def pack(data: Stored, copy: Id, step: Step, options: Options, resources: Resources) -> None:
     assert step.chunks is not None
     chunks, order = step.chunks, step.order or tuple(range(len(data.shape)))
     rounder, fill, dtype = step.rounder, data.fill, data.dtype
@@ -56,19 +56,19 @@ def pack(data: Stored, copy: Id, step: Step, options: Options, workshop: Worksho
             return permuted(box, order), encode(values.view(dtype), options.preset, threads=1)
         return permuted(box, order), values
 
-    with workshop.job():
+    with resources.job():
         if rounder:
-            rounder.prepare(workshop)
+            rounder.prepare(resources)
         sources = rounder.noise.sources if rounder else [data]
-        tiles = slabs.tiles(sources, chunks, slabs.written_tiles(data, chunks), workshop)
+        tiles = slabs.tiles(sources, chunks, slabs.written_tiles(data, chunks), resources)
         chunk_bytes = math.prod(chunks) * data.raw.itemsize
-        for box, chunk in workshop.map(make, tiles, chunk_bytes):
+        for box, chunk in resources.map(make, tiles, chunk_bytes):
             if isinstance(chunk, bytes):
                 copy.write_direct_chunk(corner(box), chunk)
             elif options.filter == "none":
                 copy.write_direct_chunk(corner(box), chunk.reshape(-1).view(np.uint8))
             else:
-                native.write(copy, data.type, box, chunk)
-            workshop.advance(chunk_bytes)
+                library.write(copy, data.type, box, chunk)
+            resources.advance(chunk_bytes)
     if rounder:
         rounder.unrounded_share()

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import h5py
 from h5py import h5d
 
-from ..filter import FILTER_ID
-from . import chunking, files
-from .boxes import Shape
-from .errors import Refusal
-from .layouts import Axis, Layout, recognise
+from ...filter import FILTER_ID
+from ..errors import Refusal
+from ..hdf5 import files
+from ..hdf5.boxes import Shape
+from ..hdf5.stored import BITSHUFFLE_ID, Stored, datasets
+from ..layouts import Axis, Layout, recognise
+from ..rounding.record import ATTRIBUTE, Rounding, filter_of, recorded
+from ..rounding.rounder import Rounder
+from . import chunking
 from .options import Options
-from .rounder import ATTRIBUTE, Rounder, Rounding, filter_of, recorded
-from .stored import BITSHUFFLE_ID, Stored, datasets
 
 SMALL_BYTES = 16 << 10
 _FIRST_PLUGIN_ID = 256

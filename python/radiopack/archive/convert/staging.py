@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from . import files
-from .errors import ArchiveError, Refusal, cause_of
+from ..errors import ArchiveError, Refusal, cause_of
+from ..hdf5 import files
 
 EXISTS = "it exists already; --overwrite replaces it"
 _TEMPORARY = re.compile(r"\.radiopack-[0-9a-f]{12}-[0-9a-f]{12}\.tmp")

@@ -11,13 +11,14 @@ from typing import BinaryIO
 
 import h5py
 
-from . import copying, files, staging
-from .comparison import Comparison
-from .errors import ArchiveError, Refusal, blame
+from ..errors import ArchiveError, Refusal, blame
+from ..hdf5 import files
+from ..hdf5.resources import Progress, Resources
+from ..verify.comparison import Comparison
+from ..verify.verification import damage
+from . import copying, staging
 from .options import FileResult, Options, Rounded
 from .plan import Plan, View
-from .verification import damage
-from .workshop import Progress, Workshop
 
 _WRONG_TARGET = "it exists already, and {}; --overwrite replaces it"
 
@@ -38,15 +39,15 @@ class Task:
 
 
 def attempt(task: Task, progress: Progress | None = None) -> FileResult | ArchiveError:
-    """Like `run`, but it returns its error."""
+    """Like `run_task`, but it returns its error."""
     try:
-        return run(task, progress)
+        return run_task(task, progress)
     except ArchiveError as error:
         # A fresh one, whose traceback does not keep the file's buffers alive.
         return ArchiveError(error.path, error.cause)
 
 
-def run(task: Task, progress: Progress | None = None) -> FileResult:
+def run_task(task: Task, progress: Progress | None = None) -> FileResult:
     started, result = time.monotonic(), task.result()
     with blame(task.source, writing=task.target or task.source):
         if task.in_tree and task.source.is_symlink():
@@ -91,7 +92,7 @@ class _File:
         # In place, a symbolic link stays one, and the file that it leads to is replaced.
         self.target = task.target or task.source.resolve()
         self.status = os.fstat(source.fileno())
-        self.workshop = Workshop(self.options.threads, progress, self.target)
+        self.resources = Resources(self.options.threads, progress, self.target.parent)
         result.source_bytes = self.status.st_size
 
     def run(self) -> None:
@@ -151,8 +152,8 @@ class _File:
         if self.task.in_tree and exists and self._keeps_target(lambda: self._fault(plan)):
             return
         with staging.temporary(self.target) as (path, out):
-            self.workshop.begin("converting", plan.bytes)
-            copying.write(plan, self.source, path, out, self.workshop)
+            self.resources.begin("converting", plan.bytes)
+            copying.write(plan, self.source, path, out, self.resources)
             self._read_back(plan, path)
             self._finish(path, out, keep_time=False)
         result.status, result.notes = "converted", plan.notes
@@ -171,16 +172,16 @@ class _File:
     def _is_done(self, plan: Plan) -> bool:
         if not plan.has_filter or plan.moves or plan.rounder:
             return False
-        self.workshop.begin("verifying", plan.bytes)
-        with closing(damage(plan.file, self.workshop)) as problems:
+        self.resources.begin("verifying", plan.bytes)
+        with closing(damage(plan.file, self.resources)) as problems:
             if problem := next(problems, None):
                 raise Refusal(str(problem))
         return True
 
     def _mismatch(self, plan: Plan, file: h5py.File) -> str | None:
         """How `file` fails to hold the source, rounded and transposed just as was asked."""
-        self.workshop.begin("verifying", plan.bytes)
-        comparison = Comparison(file, plan.file, self.workshop)
+        self.resources.begin("verifying", plan.bytes)
+        comparison = Comparison(file, plan.file, self.resources)
         with closing(comparison.differences()) as differences:
             if problem := next(differences, None):
                 return f"differs from its source ({problem})"
@@ -212,8 +213,8 @@ class _File:
         staging.take_permissions(self.task.source, path, owner=in_place)
         if not keep_time:
             os.utime(path)
-        self.workshop.begin("syncing", 1)
-        self.workshop.advance(0)
+        self.resources.begin("syncing", 1)
+        self.resources.advance(0)
         started = time.monotonic()
         with blame(self.target):
             os.fsync(out.fileno())

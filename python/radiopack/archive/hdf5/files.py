@@ -12,9 +12,9 @@ from typing import BinaryIO
 import h5py
 from h5py import h5, h5a, h5f, h5l, h5o, h5p
 
-from . import native
-from .errors import ArchiveError, Refusal, StrPath, blame, cause_of
-from .native import Id
+from ..errors import ArchiveError, Refusal, StrPath, blame, cause_of
+from . import library
+from .library import Id
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LOCKED = "it is locked: another program has it open for writing"
@@ -102,7 +102,7 @@ def _why_closed(error: Exception) -> str:
 
 def margins(file: h5py.File) -> tuple[range, range]:
     """Where the user block is, and any bytes that follow HDF5's own."""
-    return range(file.userblock_size), range(native.end_of_data(file.id), os.path.getsize(file.filename))
+    return range(file.userblock_size), range(library.end_of_data(file.id), os.path.getsize(file.filename))
 
 
 def read_range(stream: BinaryIO, span: range) -> Iterator[bytes]:

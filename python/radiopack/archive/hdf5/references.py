@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from h5py import h5f, h5i, h5r, h5s, h5t
 
+from ..errors import Refusal
 from . import files
-from .errors import Refusal
-from .native import Id, call
+from .library import Id, call
 
 _DEFAULT = c_int64(0)
 # Values of H5R_type_t.

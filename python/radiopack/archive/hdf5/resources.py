@@ -1,5 +1,6 @@
 """What a job on one file works with: threads, scratch space and a progress report."""
 
+import numbers
 import os
 import tempfile
 from collections import deque
@@ -12,8 +13,8 @@ from typing import TypeVar
 import h5py
 from h5py import h5f
 
-from . import files, staging
-from .native import Id
+from . import files
+from .library import Id
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,6 +25,11 @@ Progress = Callable[[str, float, float], None]
 _BYTES_IN_FLIGHT = 48 << 20
 # Handing less than this to a thread takes longer than the work.
 _SMALLEST_TASK_BYTES = 32 << 10
+
+
+def check_threads(threads: int | None) -> None:
+    if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
+        raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}")
 
 
 def usable_cores() -> int:
@@ -45,13 +51,13 @@ def created(path: Path, access: Id, creation: Id | None = None) -> Iterator[h5py
                 file.close()
 
 
-class Workshop:
-    """Scratch files go beside `target`, or else into the system's temporary folder."""
+class Resources:
+    """Scratch files go into `folder`, or else into the system's temporary folder."""
 
-    def __init__(self, threads: int | None, progress: Progress | None, target: Path | None = None) -> None:
+    def __init__(self, threads: int | None, progress: Progress | None, folder: Path | None = None) -> None:
         self.threads = threads or usable_cores()
         self._progress = progress
-        self._target = target or Path(tempfile.gettempdir(), "scratch")
+        self._folder = folder
         self._cleanup = ExitStack()
         self.begin("", 0)
 
@@ -92,5 +98,5 @@ class Workshop:
         """An HDF5 file that has no name, so it is gone however we end."""
         access = files.access_settings()
         access.set_sieve_buf_size(16 << 10)
-        with staging.temporary(self._target) as (path, _):
-            return self._cleanup.enter_context(created(path, access))
+        with tempfile.NamedTemporaryFile(prefix=".radiopack-scratch-", dir=self._folder) as named:
+            return self._cleanup.enter_context(created(Path(named.name), access))

@@ -12,11 +12,11 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from h5py import h5d
 
-from . import native
+from . import library
 from .boxes import Box, Shape, box_at, cells, extent, grown, replaced, whole, within
-from .native import Raw
+from .library import Raw
+from .resources import Resources
 from .stored import Stored
-from .workshop import Workshop
 
 SLAB_BYTES = 64 << 20
 # Below this, a read costs more in calls than in copying.
@@ -56,7 +56,7 @@ def _slab_shape(data: Stored, tile: Shape, elements: int) -> Shape:
     return slab
 
 
-def _read(data: Stored, box: Box, workshop: Workshop) -> Raw:
+def _read(data: Stored, box: Box, resources: Resources) -> Raw:
     if not (data.chunks and data.decodes_in_parallel and data.chunk_bytes in _PARALLEL_CHUNK_BYTES):
         return data.read(box)
     out = np.empty(extent(box), data.raw)
@@ -64,19 +64,19 @@ def _read(data: Stored, box: Box, workshop: Workshop) -> Raw:
     def place(part: Box) -> None:
         out[within(part, box)] = data.read_chunk(part)
 
-    for _ in workshop.map(place, cells(box, data.chunks), data.chunk_bytes):
+    for _ in resources.map(place, cells(box, data.chunks), data.chunk_bytes):
         pass
     return out
 
 
-def _unpacked(data: Stored, workshop: Workshop) -> Stored:
+def _unpacked(data: Stored, resources: Resources) -> Stored:
     settings = data.settings.copy()
     settings.remove_filter(0)
     settings.set_alloc_time(h5d.ALLOC_TIME_INCR)
-    scratch = workshop.scratch()
+    scratch = resources.scratch()
     copy = h5d.create(scratch.id, b"data", data.type.copy(), data.id.get_space(), settings)
     for box in data.written_cells(data.block):
-        native.write(copy, data.type, box, _read(data, box, workshop))
+        library.write(copy, data.type, box, _read(data, box, resources))
     return Stored(copy, data.path, data.filename)
 
 
@@ -109,7 +109,7 @@ def tiles(
     sources: Sequence[Stored],
     tile: Shape,
     wanted: set[Shape] | None,
-    workshop: Workshop,
+    resources: Resources,
     *,
     through_hdf5: bool = False,
 ) -> Iterator[tuple[Box, list[Raw]]]:
@@ -117,7 +117,7 @@ def tiles(
     elements = SLAB_BYTES // sum(data.raw.itemsize for data in sources)
     slab = _slab_shape(sources[0], tile, min(elements, math.prod(tile) << 12))
     sources = [
-        _unpacked(data, workshop) if data.filters and _decodes(data, slab) > _MOST_DECODES else data
+        _unpacked(data, resources) if data.filters and _decodes(data, slab) > _MOST_DECODES else data
         for data in sources
     ]
     for group in _groups(sources[0].shape, tile, slab, wanted):
@@ -125,7 +125,7 @@ def tiles(
             slice(min(p.start for p in parts), max(p.stop for p in parts))
             for parts in zip(*group, strict=True)
         )
-        blocks = [data.read(hull) if through_hdf5 else _read(data, hull, workshop) for data in sources]
+        blocks = [data.read(hull) if through_hdf5 else _read(data, hull, resources) for data in sources]
         for box in group:
             yield box, [block[within(box, hull)] for block in blocks]
         del blocks

@@ -12,13 +12,13 @@ import numpy as np
 from h5py import h5d, h5s, h5t, h5z
 from numpy.typing import NDArray
 
-from ..chunk import decode
-from ..errors import CorruptError
-from ..filter import FILTER_ID
-from . import files, native
+from ...chunk import decode
+from ...errors import CorruptError
+from ...filter import FILTER_ID
+from ..errors import ArchiveError, Problem, Unreadable, as_text, cause_of
+from . import files, library
 from .boxes import Box, Shape, box_at, cell_counts, cells, corner, extent, grown, whole, within
-from .errors import ArchiveError, Problem, Unreadable, as_text, cause_of
-from .native import Id, Raw
+from .library import Id, Raw
 
 BITSHUFFLE_ID = 32008
 BLOCK_BYTES = 4 << 20
@@ -54,7 +54,7 @@ def numbers_in(datatype: Id) -> Numbers | None:
     if kind == getattr(h5t, "COMPLEX", None):
         members = [(0, base := datatype.get_super()), (base.get_size(), base)]
     elif kind == h5t.COMPOUND and datatype.get_nmembers() == 2:
-        members = native.parts(datatype)
+        members = library.parts(datatype)
     else:
         return None
     (first, real), (second, imaginary) = members
@@ -70,7 +70,7 @@ class Stored:
         self.id, self.path, self.filename = dataset, path, filename
         self.name = as_text(path)
         self.type = dataset.get_type()
-        self.raw = native.raw_dtype(self.type)
+        self.raw = library.raw_dtype(self.type)
         self.settings = dataset.get_create_plist()
         self.layout = self.settings.get_layout()
         self.chunks: Shape | None = self.settings.get_chunk() if self.layout == h5d.CHUNKED else None
@@ -97,7 +97,7 @@ class Stored:
     @cached_property
     def flat(self) -> bool:
         """Whether an element's bytes are all there is to it."""
-        return not native.has_pointers(self.type) and not native.has_references(self.type)
+        return not library.has_pointers(self.type) and not library.has_references(self.type)
 
     @cached_property
     def numbers(self) -> Numbers | None:
@@ -114,7 +114,7 @@ class Stored:
     @cached_property
     def fill(self) -> Raw:
         """The fill value of a flat type, as one element."""
-        with native.fill_value(self.settings, self.type) as value:
+        with library.fill_value(self.settings, self.type) as value:
             return value
 
     @cached_property
@@ -146,11 +146,11 @@ class Stored:
             self.id.chunk_iter(lambda chunk: listed.extend(chunk.chunk_offset))
         origins = np.unique(np.array(listed).astype(np.int64).reshape(-1, len(self.shape)), axis=0)
         origins = origins[((origins >= 0) & (origins < self.shape)).all(axis=1)]
-        if len(origins) == count and all(native.has_chunk(self.id, tuple(o.tolist())) for o in origins):
+        if len(origins) == count and all(library.has_chunk(self.id, tuple(o.tolist())) for o in origins):
             return origins
         # HDF5 lists wrong positions when the one unlimited axis is not the first, so ask for each in turn.
         every = map(corner, cells(whole(self.shape), self.chunks))
-        found = array.array("q", (n for origin in every if native.has_chunk(self.id, origin) for n in origin))
+        found = array.array("q", (n for start in every if library.has_chunk(self.id, start) for n in start))
         if len(found) != count * len(self.shape):
             raise self.error("has a damaged index of chunks")
         return np.array(found, np.int64).reshape(count, -1)
@@ -188,7 +188,7 @@ class Stored:
         few = not self.chunks or math.prod(cell_counts(extent(box), self.chunks)) <= _CHUNKS_PER_READ
         for piece in [box] if few else cells(box, grid):
             try:
-                native.read(self.id, self.type, piece, out, within(piece, box))
+                library.read(self.id, self.type, piece, out, within(piece, box))
             except (OSError, RuntimeError) as error:
                 cause = cause_of(error) if isinstance(error, OSError) else "the data are damaged"
                 raise self._unreadable(corner(piece), cause) from error

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import ArchiveError, Refusal
-from ..noise import Noise
-from ..stored import Stored
+from ..hdf5.stored import Stored
+from .noise import Noise
 
 _UNREADABLE = (OSError, RuntimeError, LookupError, ValueError, TypeError)
 

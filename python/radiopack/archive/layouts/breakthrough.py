@@ -3,9 +3,9 @@
 import h5py
 import numpy as np
 
-from ..noise import Noise, Power, Samples
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Axis, Layout, attribute, figures, texts
+from .noise import Noise, Power, Samples
 
 
 class Breakthrough(Layout):

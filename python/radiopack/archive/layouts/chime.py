@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import Refusal
-from ..noise import Noise, Pairs, Radiometer, Samples, Weights, along
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Layout, attribute, dataset, figures, member, texts, values
+from .noise import Noise, Pairs, Radiometer, Samples, Weights, along
 
 _FRAME_SECONDS = 2.56e-6
 _PERIOD = "gpu.gpu_intergration_period"

@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 
 from ..errors import Refusal
-from ..noise import Noise, Pairs, Radiometer, Samples
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Axis, Layout, attribute, dataset, figures, member, texts
+from .noise import Noise, Pairs, Radiometer, Samples
 
 _AXES = (Axis.TIME, Axis.FREQUENCY, Axis.PRODUCT, Axis.OTHER)
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..rounding import round_by_weights, round_power
-from .boxes import Box, replaced, whole
-from .errors import Refusal
-from .native import Raw
-from .stored import Stored
-from .workshop import Workshop
+from ...rounding import round_by_weights, round_power
+from ..errors import Refusal
+from ..hdf5.boxes import Box, replaced, whole
+from ..hdf5.library import Raw
+from ..hdf5.resources import Resources
+from ..hdf5.stored import Stored
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -102,7 +102,7 @@ class Noise:
         self.data, self.companion = data, companion
         self.sources = [data] if companion is None else [data, companion]
 
-    def prepare(self, workshop: Workshop) -> None:
+    def prepare(self, resources: Resources) -> None:
         """Read what the model needs from the whole dataset."""
 
     def weights(self, box: Box, numbers: NDArray[Any], companion: Raw | None = None) -> Floats:
@@ -181,21 +181,21 @@ class Radiometer(Noise):
             self._parts_axis = rank - 1
             self._pairs = [*pairs, Pairs(rank - 1, np.zeros(2, np.intp), np.zeros(2, np.intp))]
 
-    def prepare(self, workshop: Workshop) -> None:
+    def prepare(self, resources: Resources) -> None:
         """Gather the autocorrelations, which are spread over many chunks and needed by all."""
         data, axis = self.data, self._long.axis
         shape = replaced(data.shape, axis, len(self._places))
         if math.prod(shape) * 8 <= _AUTOS_IN_MEMORY_BYTES:
             self._powers: Any = np.zeros(shape)
         else:
-            self._powers = workshop.scratch().create_dataset("autos", shape, "f8")
+            self._powers = resources.scratch().create_dataset("autos", shape, "f8")
         for box in data.written_cells(data.block):
             start, stop = np.searchsorted(self._places, (box[axis].start, box[axis].stop)).tolist()
             if start < stop:
                 autos = data.read(box).take(self._places[start:stop] - box[axis].start, axis)
                 powers = np.where(is_fill(data, autos), 0, numbers_of(data, autos)[..., 0])
                 self._powers[replaced(box, axis, slice(start, stop))] = powers
-            workshop.advance(0)
+            resources.advance(0)
 
     def _power(self, box: Box, side: str) -> Floats:
         """The autocorrelation of one of the two inputs of each element."""

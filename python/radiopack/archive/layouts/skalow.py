@@ -3,9 +3,9 @@
 import h5py
 
 from ..errors import Refusal
-from ..noise import Noise, Power, Samples
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Axis, Layout
+from .noise import Noise, Power, Samples
 
 
 class SkaLow(Layout):

@@ -4,9 +4,9 @@ import h5py
 import numpy as np
 
 from ..errors import Refusal
-from ..noise import Noise, Pairs, Radiometer, Samples
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Axis, Layout, attribute, figures, values
+from .noise import Noise, Pairs, Radiometer, Samples
 
 
 class Tianlai(Layout):

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import Refusal
-from ..noise import Noise, Pairs, Radiometer, Samples, along
-from ..stored import Stored
+from ..hdf5.stored import Stored
 from .base import Axis, Layout, dataset, figures, values
+from .noise import Noise, Pairs, Radiometer, Samples, along
 
 # The codes of the two parallel-hand products whose autocorrelations give each product's noise.
 _HANDS = {

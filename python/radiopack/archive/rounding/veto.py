@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import h5py
 import numpy as np
 
-from .boxes import Box, box_at, replaced
-from .layouts import Axis, Layout
-from .noise import Floats, Mask, Noise, is_fill, numbers_of
+from ..hdf5.boxes import Box, box_at, replaced
+from ..layouts import Axis, Layout
+from ..layouts.noise import Floats, Mask, Noise, is_fill, numbers_of
 
 _PROBE_LENGTHS = {Axis.TIME: 8, Axis.FREQUENCY: 32, Axis.PRODUCT: 64, Axis.BASELINE_TIME: 64, Axis.OTHER: 4}
 _FEWEST_PROBES, _MOST_PROBES = 6, 48

@@ -7,8 +7,8 @@ from typing import Any
 
 from h5py import h5s, h5t
 
-from . import native, references
-from .native import Id, Raw
+from ..hdf5 import library, references
+from ..hdf5.library import Id, Raw
 
 
 def of_type(datatype: Id) -> Any:
@@ -19,7 +19,7 @@ def of_type(datatype: Id) -> Any:
         details += [datatype.get_cset(), datatype.get_strpad()]
     if kind == h5t.COMPOUND:
         details += [datatype.get_member_name(n) for n in range(datatype.get_nmembers())]
-    return details, [(offset, of_type(part)) for offset, part in native.parts(datatype)]
+    return details, [(offset, of_type(part)) for offset, part in library.parts(datatype)]
 
 
 def of_selection(space: Id) -> Any:
@@ -48,17 +48,17 @@ class Reader:
 
     def _element(self, datatype: Id) -> Callable[[int], Any]:
         kind, size = datatype.get_class(), datatype.get_size()
-        if native.is_text_pointer(datatype):
+        if library.is_text_pointer(datatype):
             return lambda place: ctypes.c_char_p.from_address(place).value
         if kind == h5t.REFERENCE:
             slot = references.Slot(datatype, self._file)
             return lambda place: self._reference(slot.read(place))
         if kind == h5t.COMPOUND:
-            members = [(offset, self._element(part)) for offset, part in native.parts(datatype)]
+            members = [(offset, self._element(part)) for offset, part in library.parts(datatype)]
             return lambda place: tuple(member(place + offset) for offset, member in members)
         if kind == h5t.VLEN:
             run = self._run(datatype.get_super())
-            return lambda place: run(*native.sequence(place))
+            return lambda place: run(*library.sequence(place))
         if kind == h5t.ARRAY:
             items, count = self._run(datatype.get_super()), math.prod(datatype.get_array_dims())
             return lambda place: items(count, place)

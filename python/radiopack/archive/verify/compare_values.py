@@ -5,13 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from . import meaning, native, slabs
-from .boxes import Box, Shape, cells, corner, extent, grown, permuted, whole, within
-from .errors import Problem, Unreadable
-from .native import Raw
-from .noise import Mask, Noise, is_fill, numbers_of
-from .stored import Stored
-from .workshop import Workshop
+from ..errors import Problem, Unreadable
+from ..hdf5 import library, slabs
+from ..hdf5.boxes import Box, Shape, cells, corner, extent, grown, permuted, whole, within
+from ..hdf5.library import Raw
+from ..hdf5.resources import Resources
+from ..hdf5.stored import Stored
+from ..layouts.noise import Mask, Noise, is_fill, numbers_of
+from . import canonical
 
 _SMALL_CHUNK_BYTES = 16 << 10
 _BOUND_ELEMENTS = 1 << 17
@@ -22,8 +23,8 @@ def differing_values(
     old: Stored,
     order: Shape,
     bound: tuple[Noise, float] | None,
-    readers: tuple[meaning.Reader, meaning.Reader],
-    workshop: Workshop,
+    readers: tuple[canonical.Reader, canonical.Reader],
+    resources: Resources,
 ) -> Iterator[Problem]:
     """`new` has the axes of `old` in this `order`. A `bound` is the noise and the fraction of a rounding."""
     if not old.size:
@@ -59,14 +60,14 @@ def differing_values(
         return box, _problem(old, box, order, found != expected, "different")
 
     compared, last = 0, None
-    with workshop.job():
+    with resources.job():
         if bound:
-            bound[0].prepare(workshop)
+            bound[0].prepare(resources)
         # The original is read by HDF5 alone, where a conversion may have decoded it for itself.
-        tiles = slabs.tiles(bound[0].sources if bound else [old], tile, wanted, workshop, through_hdf5=True)
-        for box, problem in workshop.map(compare, tiles, math.prod(tile) * old.raw.itemsize):
+        tiles = slabs.tiles(bound[0].sources if bound else [old], tile, wanted, resources, through_hdf5=True)
+        for box, problem in resources.map(compare, tiles, math.prod(tile) * old.raw.itemsize):
             compared += math.prod(extent(box))
-            workshop.advance(math.prod(extent(box)) * old.raw.itemsize)
+            resources.advance(math.prod(extent(box)) * old.raw.itemsize)
             last = last if problem else permuted(box, order)
             if problem:
                 yield problem
@@ -115,11 +116,11 @@ def _beyond_bound(
 
 
 def _compare_meanings(
-    new: Stored, old: Stored, box: Box, order: Shape, readers: tuple[meaning.Reader, meaning.Reader]
+    new: Stored, old: Stored, box: Box, order: Shape, readers: tuple[canonical.Reader, canonical.Reader]
 ) -> Iterator[Problem]:
     with (
-        native.reclaiming(new.read(permuted(box, order)), new.type) as a,
-        native.reclaiming(old.read(box), old.type) as b,
+        library.reclaiming(new.read(permuted(box, order)), new.type) as a,
+        library.reclaiming(old.read(box), old.type) as b,
     ):
         found = readers[0].elements(new.type, np.asarray(a.transpose(np.argsort(order)), order="C"))
         expected = readers[1].elements(old.type, b)

@@ -11,15 +11,16 @@ from typing import Any
 import h5py
 from h5py import h5a, h5d, h5g, h5l, h5o, h5t
 
-from . import files, meaning, native
-from .boxes import Shape, permuted
+from ..errors import Problem, Refusal, as_text
+from ..hdf5 import files, library
+from ..hdf5.boxes import Shape, permuted
+from ..hdf5.library import Id
+from ..hdf5.resources import Resources
+from ..hdf5.stored import Stored
+from ..layouts import Axis, recognise
+from ..rounding.record import ATTRIBUTE, Rounding, recorded
+from . import canonical
 from .compare_values import differing_values
-from .errors import Problem, Refusal, as_text
-from .layouts import Axis, recognise
-from .native import Id
-from .rounder import ATTRIBUTE, Rounding, recorded
-from .stored import Stored
-from .workshop import Workshop
 
 _AXIS_ATTRIBUTES = (b"axis", b"dimname", b"DIMENSION_LABELS", b"DIMENSION_LIST", b"_Netcdf4Coordinates")
 
@@ -27,8 +28,8 @@ _AXIS_ATTRIBUTES = (b"axis", b"dimname", b"DIMENSION_LABELS", b"DIMENSION_LIST",
 class Comparison:
     """After `differences`, `moved` and `rounded` name the datasets for which allowance was made."""
 
-    def __init__(self, file: h5py.File, original: h5py.File, workshop: Workshop) -> None:
-        self.file, self.original, self._workshop = file, original, workshop
+    def __init__(self, file: h5py.File, original: h5py.File, resources: Resources) -> None:
+        self.file, self.original, self._resources = file, original, resources
         self.moved: list[str] = []
         self.rounded: dict[str, Rounding] = {}
         # Objects go by their address in the original.
@@ -38,8 +39,8 @@ class Comparison:
         self._unnamed: deque[tuple[Id, Id, bytes]] = deque()
         self._layouts = recognise(file), recognise(original)
         self._readers = (
-            meaning.Reader(file.id, self._partners.get),
-            meaning.Reader(original.id, lambda address: address if address in self._paths else None),
+            canonical.Reader(file.id, self._partners.get),
+            canonical.Reader(original.id, lambda address: address if address in self._paths else None),
         )
 
     def differences(self) -> Generator[Problem, None, None]:
@@ -107,7 +108,7 @@ class Comparison:
     def _compare_object(self, new: Id, old: Id, path: bytes) -> Iterator[Problem]:
         name = as_text(path)
         try:
-            if native.comment(new) != native.comment(old):
+            if library.comment(new) != library.comment(old):
                 yield Problem(name, None, "the comment differs")
             yield from self._compare_attributes(new, old, path)
             if isinstance(new, h5t.TypeID) and not _equal_types(new, old):
@@ -141,9 +142,9 @@ class Comparison:
         datatype, name = old.get_type(), old.name
         if not self._same_type(new.get_type(), datatype, path) or new.shape != old.shape:
             return False
-        with native.attribute_values(new) as a, native.attribute_values(old) as b:
+        with library.attribute_values(new) as a, library.attribute_values(old) as b:
             renamed = order and name in _AXIS_ATTRIBUTES
-            if not (renamed or native.has_pointers(datatype) or native.has_references(datatype)):
+            if not (renamed or library.has_pointers(datatype) or library.has_references(datatype)):
                 return a.tobytes() == b.tobytes()
             found, expected = (r.elements(datatype, v) for r, v in zip(self._readers, (a, b), strict=True))
         if order and name == b"dimname" and len(expected) == 1 and datatype.get_class() == h5t.STRING:
@@ -185,10 +186,10 @@ class Comparison:
             if not old.elsewhere:
                 noise = rounding.noise_in(old, self.original) if rounding else None
                 bound = (noise, rounding.fraction) if noise and rounding else None
-                yield from differing_values(new, old, order, bound, self._readers, self._workshop)
+                yield from differing_values(new, old, order, bound, self._readers, self._resources)
 
     def _fill(self, data: Stored, side: int) -> Any:
-        with native.fill_value(data.settings, data.type) as value:
+        with library.fill_value(data.settings, data.type) as value:
             undefined = data.settings.fill_value_defined() == h5d.FILL_VALUE_UNDEFINED
             return undefined, self._readers[side].elements(data.type, value)
 
@@ -203,7 +204,7 @@ def _link(group: Id, name: bytes) -> tuple[int, Any]:
 
 
 def _equal_types(new: Id, old: Id) -> bool:
-    return bool(new.equal(old) and meaning.of_type(new) == meaning.of_type(old))
+    return bool(new.equal(old) and canonical.of_type(new) == canonical.of_type(old))
 
 
 def _names_in(text: bytes | None) -> list[bytes]:
@@ -232,8 +233,8 @@ def _sources(data: Stored) -> list[Any]:
         (
             settings.get_virtual_filename(n),
             settings.get_virtual_dsetname(n),
-            meaning.of_selection(settings.get_virtual_vspace(n)),
-            meaning.of_selection(settings.get_virtual_srcspace(n)),
+            canonical.of_selection(settings.get_virtual_vspace(n)),
+            canonical.of_selection(settings.get_virtual_srcspace(n)),
         )
         for n in range(settings.get_virtual_count())
     ]

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import h5py
 from h5py import h5a, h5d
 
-from . import files, native
-from .boxes import Box, cells
+from ..errors import ArchiveError, Problem, StrPath, Unreadable, as_text, blame
+from ..hdf5 import files, library
+from ..hdf5.boxes import Box, cells
+from ..hdf5.resources import Progress, Resources, check_threads
+from ..hdf5.stored import Stored, datasets
 from .comparison import Comparison
-from .errors import ArchiveError, Problem, StrPath, Unreadable, as_text, blame
-from .options import check_threads
-from .stored import Stored, datasets
-from .workshop import Progress, Workshop
 
 
 @dataclass(frozen=True)
@@ -40,31 +39,31 @@ def verify(
     Damage and differences are in the result. A file that cannot be opened raises ArchiveError.
     """
     check_threads(threads)
-    workshop = Workshop(threads, progress)
+    resources = Resources(threads, progress)
     with files.opened(file) as opened, blame(file):
-        workshop.begin("verifying", sum(data.nbytes for data in datasets(opened) if not data.elsewhere))
+        resources.begin("verifying", sum(data.nbytes for data in datasets(opened) if not data.elsewhere))
         if against is None:
-            return Verification(list(damage(opened, workshop)), [], [])
+            return Verification(list(damage(opened, resources)), [], [])
         with files.opened(against) as original:
-            comparison = Comparison(opened, original, workshop)
+            comparison = Comparison(opened, original, resources)
             return Verification(list(comparison.differences()), list(comparison.rounded), comparison.moved)
 
 
-def damage(file: h5py.File, workshop: Workshop) -> Generator[Problem, None, None]:
+def damage(file: h5py.File, resources: Resources) -> Generator[Problem, None, None]:
     """Everything in the file that cannot be read."""
     for path, item in files.objects(file):
         try:
             with blame(file.filename):
                 for name in files.attribute_names(item):
-                    with native.attribute_values(h5a.open(item, name)):
+                    with library.attribute_values(h5a.open(item, name)):
                         pass
                 if isinstance(item, h5d.DatasetID):
-                    yield from _bad_chunks(Stored(item, path, file.filename), workshop)
+                    yield from _bad_chunks(Stored(item, path, file.filename), resources)
         except ArchiveError as error:
             yield Problem(as_text(path), None, error.cause.removeprefix(f"{as_text(path)} "))
 
 
-def _bad_chunks(data: Stored, workshop: Workshop) -> Iterator[Problem]:
+def _bad_chunks(data: Stored, resources: Resources) -> Iterator[Problem]:
     if data.elsewhere:
         return
     data.check_filters()
@@ -75,14 +74,14 @@ def _bad_chunks(data: Stored, workshop: Workshop) -> Iterator[Problem]:
         try:
             size = 0
             for part in [box] if data.flat else cells(box, block):
-                with native.reclaiming(data.read_chunk(part), data.type) as values:
+                with library.reclaiming(data.read_chunk(part), data.type) as values:
                     size += values.nbytes
         except Unreadable as error:
             return 0, error.problem
         return size, None
 
-    with workshop.job():
-        for size, problem in workshop.map(check, data.written_cells(grid), data.chunk_bytes):
-            workshop.advance(size)
+    with resources.job():
+        for size, problem in resources.map(check, data.written_cells(grid), data.chunk_bytes):
+            resources.advance(size)
             if problem:
                 yield problem

@@ -1,0 +1,14 @@
+"""`radiopack demo`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("file", required=False, type=click.Path(readable=False, path_type=Path))
+def demo(file: Path | None) -> None:
+    """Compress simulated data, or FILE, and compare every bit."""
+    from ..demo import run  # It loads hdf5plugin, which is slow.
+
+    run(file)
