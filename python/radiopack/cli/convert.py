@@ -32,6 +32,7 @@ from .shared import FAILED, JSON, PATH, THREADS, complain, print_lines
 @THREADS
 @click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
 @click.option("--overwrite", is_flag=True, help="Replace existing targets.")
+@click.option("--force", is_flag=True, help="Go ahead where only caution forbids it.")
 @JSON
 def convert(
     source: str, target: str | None, in_place: bool, scheduler: str | None, as_json: bool, **options: Any

@@ -52,10 +52,10 @@ def tree(tmp_path):
 
 def test_in_place_keeps_permissions_and_links(source, tmp_path):
     before = source.stat().st_size
-    source.chmod(0o440)
+    source.chmod(0o640)
     (tmp_path / "link").symlink_to(source)
     convert(tmp_path / "link", in_place=True)
-    assert source.stat().st_mode & 0o777 == 0o440 and source.stat().st_size < before
+    assert source.stat().st_mode & 0o777 == 0o640 and source.stat().st_size < before
     assert (tmp_path / "link").is_symlink() and names(tmp_path) == ["a.h5", "link"]
 
 

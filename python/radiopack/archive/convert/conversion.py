@@ -31,6 +31,7 @@ def convert(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    force: bool = False,
 ) -> Conversion:
     """Convert an HDF5 file or a folder tree, and compare each result with its source before it is named.
 
@@ -49,10 +50,11 @@ def convert(
         scheduler: The address of a Dask scheduler, whose workers see the same paths.
         overwrite: Replace an existing target.
         progress: Called with a description, the work done and the work in all.
+        force: Go ahead where only caution forbids it, as with a read-only file in place.
     """
     if (target is None) != bool(in_place):
         raise ValueError("give either a target or in_place, and not both")
-    options = Options(preset, fraction, samples, time_minor, filter, threads, overwrite)
+    options = Options(preset, fraction, samples, time_minor, filter, threads, overwrite, in_place, force)
     task = Task(Path(source), None if target is None else Path(target), options)
     started = time.monotonic()
     with blame(source):

@@ -20,6 +20,8 @@ class Options:
     filter: str = "radiopack"
     threads: int | None = None
     overwrite: bool = False
+    in_place: bool = False
+    force: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in (("preset", PRESETS), ("filter", FILTERS)):

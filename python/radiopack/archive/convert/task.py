@@ -151,6 +151,8 @@ class _File:
             return
         if self.task.in_tree and exists and self._keeps_target(lambda: self._fault(plan)):
             return
+        if self.options.in_place and not self.options.force and not self._is_writable():
+            raise Refusal("it is read-only; --force replaces it all the same")
         with staging.temporary(self.target) as (path, out):
             self.resources.begin("converting", plan.bytes)
             copying.write(plan, self.source, path, out, self.resources)
@@ -168,6 +170,10 @@ class _File:
                 )
         if self.task.target is None and self.status.st_nlink > 1:
             result.notes.append("its other hard links still lead to the old file")
+
+    def _is_writable(self) -> bool:
+        # The mode counts too, since root may write to anything.
+        return bool(self.status.st_mode & 0o222) and os.access(self.target, os.W_OK)
 
     def _is_done(self, plan: Plan) -> bool:
         if not plan.has_filter or plan.moves or plan.rounder:
