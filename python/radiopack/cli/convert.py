@@ -8,7 +8,7 @@ import click
 
 from .. import archive
 from ..archive.convert.options import FILTERS, PRESETS, Conversion, FileResult, Options
-from . import text
+from . import summary, text
 from .shared import FAILED, JSON, PATH, THREADS, complain, print_lines
 
 
@@ -52,13 +52,15 @@ def convert(
     except archive.ArchiveError as error:
         if as_json:
             failure = FileResult(source, target or source, "failed", str(error))
-            click.echo(json.dumps(text.conversion_summary(Conversion([failure], 0.0)), indent=2))
+            click.echo(json.dumps(summary.conversion_summary(Conversion([failure], 0.0)), indent=2))
         raise
     for file in result.files:
         if file.error:
             complain(file.error)
     print_lines(
-        [json.dumps(text.conversion_summary(result), indent=2)] if as_json else text.conversion_lines(result)
+        [json.dumps(summary.conversion_summary(result), indent=2)]
+        if as_json
+        else summary.conversion_lines(result)
     )
     if not result.ok:
         sys.exit(FAILED)
