@@ -1,9 +1,10 @@
-"""Compression for radio-telescope data. Importing this package registers the filter with h5py."""
+"""Compression for radio-telescope data. Importing this package makes the filter known to HDF5."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._binding import VERSION as __version__
+from ._reach import reach_every_reader as _reach_every_reader
 from .chunk import Description, codecs, decode, describe, encode
 from .errors import CorruptError, DisorderError, TooLargeError, TooNewError
 from .filter import FILTER_ID, Filter, plugin_path
@@ -40,6 +41,8 @@ __all__ = [
     "round_visibilities",
     "verify",
 ]
+
+_reach_every_reader()
 
 
 def _load_lazily(name: str) -> Any:
