@@ -1,6 +1,11 @@
 """What several commands share: options, and the printing of results and errors."""
 
+import json
+import os
+import sys
+import textwrap
 from collections.abc import Iterable
+from typing import TextIO
 
 import click
 
@@ -9,13 +14,43 @@ from ..archive.errors import plain
 FAILED = 1
 PATH = click.Path(readable=False)
 JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-THREADS = click.option("--threads", type=click.IntRange(min=1), metavar="N", help="[default: every core]")
+THREADS = click.option(
+    "--threads", type=click.IntRange(min=1), metavar="N", help="Threads for each file; every core by default."
+)
+
+
+def examples(*lines: str) -> str:
+    """The end of a command's help. Click leaves a paragraph as it is if it starts with a backspace."""
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def terminal_width(stream: TextIO) -> int | None:
+    """None for a file or a pipe, where nothing is wrapped, so that every line can be searched."""
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or None
+    except (OSError, ValueError):
+        return None
+
+
+def _fitted(line: str, stream: TextIO) -> str:
+    """Broken between words, where a terminal would break it anywhere."""
+    width = terminal_width(stream)
+    if width is None or len(line) <= width or "\n" in line:
+        return line
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def complain(text: object) -> None:
-    click.echo(f"radiopack: {plain(str(text))}", err=True)
+    print(_fitted(f"radiopack: {plain(str(text))}", sys.stderr), file=sys.stderr, flush=True)
 
 
 def print_lines(lines: Iterable[str]) -> None:
     for line in lines:
-        click.echo(line)
+        print(_fitted(line, sys.stdout), flush=True)
+
+
+def print_json(result: object) -> None:
+    click.echo(json.dumps(result, indent=2))

@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import h5py
 import numpy as np
@@ -13,7 +13,7 @@ from h5py import h5d, h5s, h5t, h5z
 from numpy.typing import NDArray
 
 from ...chunk import decode
-from ...errors import CorruptError
+from ...errors import CorruptError, TooNewError
 from ...filter import FILTER_ID
 from ..errors import ArchiveError, Problem, Unreadable, as_text, cause_of
 from . import files, library
@@ -22,6 +22,7 @@ from .library import Id, Raw
 
 BITSHUFFLE_ID = 32008
 BLOCK_BYTES = 4 << 20
+LATER_RELEASE = "it is from a later release"
 # HDF5 needs some kB for every chunk that one read touches.
 _CHUNKS_PER_READ = 2048
 _DIRECT_PIPELINES = ([FILTER_ID], [h5z.FILTER_DEFLATE], [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE])
@@ -191,8 +192,49 @@ class Stored:
                 library.read(self.id, self.type, piece, out, within(piece, box))
             except (OSError, RuntimeError) as error:
                 cause = cause_of(error) if isinstance(error, OSError) else "the data are damaged"
-                raise self._unreadable(corner(piece), cause) from error
+                raise self._too_new(piece) or self._unreadable(corner(piece), cause) from error
         return out
+
+    def _too_new(self, box: Box) -> Unreadable | None:
+        """HDF5 says only that a filter failed, so ask the chunks whether a later release wrote them."""
+        if self.chunks is None or FILTER_ID not in self.filter_ids:
+            return None
+        for part in cells(box, self.chunks):
+            origin = tuple(p.start - p.start % n for p, n in zip(part, self.chunks, strict=True))
+            try:
+                packed = self.own_chunk(origin)
+                if isinstance(packed, bytes):
+                    decode(packed, max_bytes=self._largest_chunk, threads=1)
+            except TooNewError as error:
+                return self._unreadable(origin, f"{LATER_RELEASE}: {error}")
+            except (OSError, RuntimeError, ValueError):
+                continue
+        return None
+
+    @property
+    def _largest_chunk(self) -> int:
+        """More than any filter makes of a chunk, even one of references to variable-length data."""
+        return 2 * self.chunk_bytes + 4096
+
+    def own_chunk(self, origin: Shape) -> bytes | Literal["unfiltered", "hidden by a later filter"]:
+        """A chunk as our filter wrote it, or else why that cannot be had."""
+        skipped, packed = self.id.read_direct_chunk(origin)
+        place = self.filter_ids.index(FILTER_ID)
+        if skipped >> place & 1:
+            return "unfiltered"
+        for later in reversed(range(place + 1, len(self.filters))):
+            if skipped >> later & 1:
+                continue
+            if self.filter_ids[later] == h5z.FILTER_FLETCHER32:
+                packed = packed[:-4]
+            elif self.filter_ids[later] == h5z.FILTER_DEFLATE:
+                try:
+                    packed = zlib.decompressobj().decompress(packed, self._largest_chunk)
+                except zlib.error as error:
+                    raise CorruptError(str(error)) from None
+            else:
+                return "hidden by a later filter"
+        return bytes(packed)
 
     @cached_property
     def decodes_in_parallel(self) -> bool:
@@ -209,6 +251,8 @@ class Stored:
         try:
             skipped, packed = self.id.read_direct_chunk(origin)
             values = None if skipped else self._decode(packed)
+        except TooNewError as error:
+            raise self._unreadable(origin, f"{LATER_RELEASE}: {error}") from error
         except (OSError, RuntimeError, ValueError, zlib.error, CorruptError) as error:
             # HDF5 has the last word: the chunk may be unwritten, or an edge that was stored unfiltered.
             try:

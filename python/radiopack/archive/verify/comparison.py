@@ -115,7 +115,7 @@ class Comparison:
                 yield Problem(name, None, "the type differs")
             if isinstance(new, h5d.DatasetID):
                 pair = Stored(new, path, self.file.filename), Stored(old, path, self.original.filename)
-                yield from self._compare_dataset(*pair)
+                yield from self.compare_dataset(*pair)
         except Refusal as error:
             yield Problem(name, None, f"cannot be compared: {error}")
 
@@ -163,7 +163,7 @@ class Comparison:
         axis, order = int.from_bytes(entry[1], ending), self._orders[entry[0]]
         return (entry[0], order.index(axis).to_bytes(len(entry[1]), ending)) if axis in order else entry
 
-    def _compare_dataset(self, new: Stored, old: Stored) -> Iterator[Problem]:
+    def compare_dataset(self, new: Stored, old: Stored) -> Iterator[Problem]:
         order = self._orders.get(files.address(old.id), tuple(range(len(old.shape))))
         # A virtual dataset that can grow takes its present shape from the files that it finds.
         shapes = [new.maxshape] if old.layout == h5d.VIRTUAL else [new.maxshape, new.shape]
