@@ -1,5 +1,6 @@
 //! Stages that several codecs share.
 
+pub(crate) mod buffer;
 pub(crate) mod lane;
 pub(crate) mod planes;
 pub(crate) mod records;

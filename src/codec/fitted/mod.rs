@@ -3,46 +3,25 @@
 //! Writing goes `search -> plan -> segments`. In a segment, each group of tiles goes through
 //! `transfer -> fit -> residuals -> levels -> bins -> entropy`, 16 lanes at a time.
 
-mod assembly;
-mod bins;
-mod bits;
-mod buffer;
-mod cursor;
-mod entropy;
-mod factor;
-mod fills;
-mod fit;
-mod layer_decoder;
-mod layer_encoder;
-mod levels;
-mod model;
-mod numbers;
-mod plan;
-mod planes;
-mod predictor;
-mod repeats;
-mod residuals;
-mod runs;
-mod search;
-mod segment;
-mod tables;
+mod decode;
+mod encode;
+mod format;
 #[cfg(test)]
 mod tests;
-mod tiling;
-mod transfer;
-mod transpose;
-mod window;
 
 use std::sync::{Mutex, PoisonError};
 
-use self::assembly::length_of;
-use self::buffer::Piece;
-use self::plan::Plan;
-use self::segment::Segments;
+use self::encode::segment::Segments;
+use self::encode::{
+    assembly::{self, length_of},
+    search,
+};
+use self::format::header::Plan;
 use super::{Entry, Job};
 use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::simd::float_mode::with_ieee_floats;
+use crate::stage::buffer::Piece;
 use crate::{Layout, Preset, Result};
 
 pub(super) const ENTRY: Entry = Entry {

@@ -1,0 +1,4 @@
+//! The decoder.
+
+pub(crate) mod layer;
+pub(crate) mod streams;

@@ -1,0 +1,208 @@
+//! From the measures of a group to its profile, the size of its runs, and each run's mean size and grid.
+
+use super::residuals::{ANY_GRID, OCTAVE, SIZE_BITS};
+use crate::codec::fitted::format::runs::{LEVEL_LIMIT, LONGEST_RUN, Runs};
+use crate::codec::fitted::format::tiling::Group;
+use crate::simd::Level;
+use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
+
+const HALF_OCTAVE: i64 = OCTAVE / 2;
+
+/// What one run holds in each lane.
+#[derive(Clone, Copy)]
+pub(crate) struct Summary<N: Register> {
+    /// Of the sizes less the profile, as a float.
+    sum: Vector<N>,
+    /// Of the values that are there, as a float.
+    pub count: Vector<N>,
+    pub grid: Vector<N>,
+}
+
+/// Bytes in a stored [`Summary`].
+pub(crate) const SUMMARY_BYTES: usize = 3 * 4 * LANES;
+
+impl<N: Register> Summary<N> {
+    #[inline(always)]
+    fn of(
+        measures: &[u8],
+        profile: &[i32],
+        rows: std::ops::Range<usize>,
+        columns: std::ops::Range<usize>,
+    ) -> Self {
+        let zero = Vector::splat(0);
+        let (mut sum, mut count, mut grid) = (zero, zero, Vector::splat(ANY_GRID));
+        for row in rows {
+            let (mut row_sum, profile, first) =
+                (zero, &profile[columns.clone()], row * profile.len() + columns.start);
+            for (measure, &level) in
+                measures[first * Vector::<N>::BYTES..].chunks_exact(Vector::<N>::BYTES).zip(profile)
+            {
+                let measure = Vector::<N>::load(measure, 0);
+                let size = measure & ((1 << SIZE_BITS) - 1);
+                let is_there = zero.less(size);
+                // In half the unit, so that the widest row cannot overflow.
+                row_sum = row_sum + (is_there & ((size >> 1) - i64::from(level) * (HALF_OCTAVE / 2)));
+                (count, grid) = (count - is_there, grid.min(measure >> SIZE_BITS));
+            }
+            sum = sum.float_add(row_sum.to_float().float_mul(Vector::splat_float(2.0)));
+        }
+        Self { sum, count: count.to_float(), grid }
+    }
+
+    #[inline(always)]
+    pub fn load(summaries: &[u8], index: usize) -> Self {
+        let field = 3 * index;
+        Self {
+            sum: Vector::load(summaries, field),
+            count: Vector::load(summaries, field + 1),
+            grid: Vector::load(summaries, field + 2),
+        }
+    }
+
+    #[inline(always)]
+    fn store(self, summaries: &mut [u8], index: usize) {
+        self.sum.store(summaries, 3 * index);
+        self.count.store(summaries, 3 * index + 1);
+        self.grid.store(summaries, 3 * index + 2);
+    }
+
+    /// The mean size, as a float; 0 in an empty lane.
+    #[inline(always)]
+    pub fn mean(self) -> Vector<N> {
+        self.sum.float_div(self.count.max(Vector::splat_float(1.0)))
+    }
+
+    /// The two as one run, and about how many bits that loses in each lane.
+    #[inline(always)]
+    fn merged(self, other: Self) -> (Self, Vector<N>) {
+        let both = Self {
+            sum: self.sum.float_add(other.sum),
+            count: self.count.float_add(other.count),
+            grid: self.grid.min(other.grid),
+        };
+        let octaves = self
+            .mean()
+            .float_sub(other.mean())
+            .float_abs()
+            .float_mul(Vector::splat_float(0.5 / OCTAVE as f64));
+        let per_value = octaves.float_mul(octaves).min(octaves).float_mul(Vector::splat_float(1.4));
+        let coarser = (self.grid - both.grid + other.grid - both.grid).to_float();
+        (both, per_value.float_add(coarser).float_mul(self.count.min(other.count)))
+    }
+}
+
+/// Writes the summary of each run, in the order of coding.
+pub(crate) fn summarise(
+    level: Level,
+    group: &Group,
+    measures: &[u8],
+    profile: &[i32],
+    run_size: usize,
+    summaries: &mut [u8],
+) {
+    let runs = Runs::new(run_size, group.width);
+    with_lanes!(level, <N, Wide> => {
+        for (index, (row, column)) in runs.corners(group).enumerate() {
+            let (rows, columns) = (row..group.height.min(row + runs.rows), column..group.width.min(column + runs.columns));
+            Summary::<N>::of(measures, profile, rows, columns).store(summaries, index);
+        }
+    });
+}
+
+/// Finds the run size that costs least, by merging the shortest runs in pairs again and again.
+pub(crate) fn best_run_size(
+    level: Level,
+    group: &Group,
+    measures: &[u8],
+    profile: &[i32],
+    steps_per_run: usize,
+    thorough: bool,
+    summaries: &mut [u8],
+) -> usize {
+    summarise(level, group, measures, profile, 0, summaries);
+    // The bits that a tile's run takes to store, and the loss that noise alone makes a merge seem to have.
+    let run_cost = if group.parts == 2 { 3.3 } else { 4.0 } + 0.7 * (steps_per_run - 1) as f32;
+    // More in practice, since levels scatter, and a run's steps also take time to decode.
+    let run_cost = run_cost + if thorough { 1.0 } else { 4.0 } * steps_per_run as f32;
+    let (mut rows, mut columns) =
+        (group.height.div_ceil(Runs::new(0, group.width).rows), group.width.div_ceil(8));
+    let (mut cost, mut best) = (0.0, (0.0, 0));
+    for size in 1..=LONGEST_RUN {
+        if rows * columns == 1 {
+            break;
+        }
+        let (lines, length) = if columns > 1 { (rows, columns) } else { (1, rows) };
+        let losses: [f32; LANES] = with_lanes!(level, <N, Wide> => {
+            let mut losses = Vector::<N>::splat(0);
+            for line in 0..lines {
+                for index in 0..length.div_ceil(2) {
+                    let mut run = Summary::<N>::load(summaries, line * length + 2 * index);
+                    if 2 * index + 1 < length {
+                        let loss;
+                        (run, loss) = run.merged(Summary::load(summaries, line * length + 2 * index + 1));
+                        losses = losses.float_add(loss);
+                    }
+                    run.store(summaries, line * length.div_ceil(2) + index);
+                }
+            }
+            losses.to_array()
+        });
+        cost += losses.iter().sum::<f32>() - run_cost * (lines * (length / 2) * group.tiles().len()) as f32;
+        (rows, columns) = if columns > 1 { (rows, columns.div_ceil(2)) } else { (rows.div_ceil(2), 1) };
+        if cost < best.0 {
+            best = (cost, size);
+        }
+    }
+    best.1
+}
+
+/// Updates the profile where a column's sizes stand out enough to pay for it, and lists the changes.
+pub(crate) fn fit_profile(
+    level: Level,
+    group: &Group,
+    measures: &[u8],
+    profile: &mut [i32],
+    thorough: bool,
+    totals: &mut [u8],
+) -> Vec<(usize, i32)> {
+    /// A column's total holds a count from this bit up, and below it a sum in sixteenths of an octave.
+    const COUNT_SHIFT: i64 = 20;
+    let rows = (0..group.height).rev().step_by(group.height.div_ceil(if thorough { 32 } else { 8 }));
+    // With few rows, only the border can be told from noise.
+    let width = if thorough || group.height >= 4 { group.width } else { group.width.min(24) };
+    let (mut columns, totals) = (Vec::<(f32, f32)>::with_capacity(width), &mut totals[..width * LANES * 4]);
+    totals.fill(0);
+    with_lanes!(level, <N, Wide> => {
+        for row in rows {
+            let mean = Summary::<N>::of(measures, profile, row..row + 1, 0..width).mean().to_integer();
+            for (column, &level) in profile[..width].iter().enumerate() {
+                let size = Vector::<N>::load(measures, row * group.width + column) & ((1 << SIZE_BITS) - 1);
+                // Only a border may stand out far. Elsewhere that is one lane's outlier.
+                let limit = if column < 8 { 60 * OCTAVE } else { 4 * OCTAVE };
+                let excess = (size - mean - i64::from(level) * HALF_OCTAVE).max(Vector::splat(-limit)).min(Vector::splat(limit));
+                let entry = ((excess + (1 << (COUNT_SHIFT + 4)) + 8) >> 4) & Vector::splat(0).less(size);
+                (Vector::load(totals, column) + entry).store(totals, column);
+            }
+        }
+        for lanes in bytemuck::cast_slice::<_, [i32; LANES]>(totals) {
+            let total: i32 = lanes.iter().sum();
+            let count = (total + (1 << (COUNT_SHIFT - 1))) >> COUNT_SHIFT;
+            columns.push(((total - (count << COUNT_SHIFT)) as f32 / (8 * count.max(1)) as f32, count as f32));
+        }
+    });
+    let mut some: Vec<f32> = columns.iter().step_by(width.div_ceil(31)).map(|column| column.0).collect();
+    let middle = (some.len() - 1) / 2;
+    let typical = *some.select_nth_unstable_by(middle, f32::total_cmp).1;
+    let worth = if group.parts == 2 { 14.0 } else { 22.0 };
+    let mut changes = Vec::new();
+    for (column, (half_octaves, count)) in columns.into_iter().enumerate() {
+        let excess = half_octaves - typical;
+        if excess.abs() > 0.6 && count * (0.17 * excess * excess).min(0.4 * excess.abs()) > worth {
+            let new = (profile[column] + (excess + 0.5f32.copysign(excess)) as i32)
+                .clamp(-LEVEL_LIMIT / 4, LEVEL_LIMIT / 4);
+            changes.push((column, new - profile[column]));
+            profile[column] = new;
+        }
+    }
+    changes
+}

@@ -1,0 +1,102 @@
+//! Finds each row's predecessor where one axis merges baseline and time, with or without averaging.
+
+use super::Chunk;
+use super::axes::anchor;
+use crate::codec::fitted::format::planes::{Chains, LISTED_ELEMENTS};
+
+/// Numbers in a row's signature.
+const PROBES: usize = 16;
+const TRIAL_ROWS: usize = 8;
+
+type Signature = [f32; PROBES];
+
+/// From 0 for nearly equal rows to 1 for unrelated ones. Copies count as unrelated, since they are better left whole.
+fn distance(a: &Signature, b: &Signature) -> f32 {
+    let (mut gaps, mut sizes) = ([0.0; 4], [0.0; 4]);
+    for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
+        for i in 0..4 {
+            gaps[i] += (a[i] - b[i]) * (a[i] - b[i]);
+            sizes[i] += a[i] * a[i] + b[i] * b[i];
+        }
+    }
+    let [gap, size] = [gaps, sizes].map(|sums| (sums[0] + sums[1]) + (sums[2] + sums[3]));
+    if gap > 0.0 && size.is_finite() { (gap / size).min(1.0) } else { 1.0 }
+}
+
+pub(super) fn find(chunk: &Chunk, axis: usize) -> Option<Chains> {
+    let (along, parts) = (chunk.axes[axis], chunk.numbers.elements.parts);
+    let (rows, row_elements) = (along.length, chunk.values / parts / along.length);
+    if rows < 4 || row_elements < 2 * LISTED_ELEMENTS {
+        return None;
+    }
+    let anchors: Vec<_> = (0..PROBES / parts).map(|index| anchor(chunk, index, axis)).collect();
+    let signature = |row: usize| {
+        let mut signature = [0.0; PROBES];
+        for (numbers, anchor) in signature.chunks_exact_mut(parts).zip(&anchors) {
+            let element = chunk.element(anchor + row * along.stride).unwrap_or_default();
+            numbers.iter_mut().zip(element).for_each(|(number, part)| *number = part as f32);
+        }
+        signature
+    };
+    // Reading the signatures must cost little beside coding the rows, so short rows are searched less far.
+    let reach = rows.min(24 + chunk.values / 384);
+    let tail: Vec<_> = (rows - reach..rows).map(signature).collect();
+    let trials = TRIAL_ROWS.min(reach / 2);
+    // For each of the last rows, its distance to the row 1, 2, 3... before it.
+    let distances: Vec<Vec<_>> = (reach - trials..reach)
+        .map(|row| (1..=reach - trials).map(|back| distance(&tail[row], &tail[row - back])).collect())
+        .collect();
+    let mean_at = |index: usize| distances.iter().map(|row| row[index]).sum::<f32>() / trials as f32;
+    let means: Vec<_> = (0..reach - trials).map(mean_at).collect();
+    let (period, periodic) = first_near(&means);
+    let mut own: Vec<_> = distances.iter().map(|row| first_near(row)).collect();
+    own.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let (typical, furthest) = (own[trials / 2].1, own[..=trials / 2].iter().map(|nearest| nearest.0).max()?);
+
+    let links = if period > 1 && periodic < 0.6 * means[0] && periodic < 3.0 * typical + 0.15 {
+        (0..rows).map(|row| if row < period { 0 } else { period as u32 }).collect()
+    } else if typical > 0.1 {
+        return None;
+    } else if typical < 0.1 * means[0] && furthest > 1 && means[0] > 0.5 {
+        let signatures: Vec<_> = (0..rows - reach).map(signature).chain(tail).collect();
+        irregular_links(&signatures, 4 * furthest, (20.0 * typical).clamp(0.05, 0.5), chunk.values / 2 + 4096)
+    } else {
+        // Each baseline's times are together, and only the breaks between baselines are sought.
+        let is_break = |pair: &[Signature]| distance(&pair[0], &pair[1]) > (30.0 * typical).clamp(0.1, 0.7);
+        if !(2..=reach / 3).contains(&tail.windows(2).filter(|pair| is_break(pair)).count()) {
+            return None;
+        }
+        let signatures: Vec<_> = (0..rows - reach).map(signature).chain(tail).collect();
+        std::iter::once(0).chain(signatures.windows(2).map(|pair| u32::from(!is_break(pair)))).collect()
+    };
+    Chains::new(links).filter(|chains| chains.count() > 1 && 4 * chains.count() <= 3 * rows)
+}
+
+/// The first of these distances that is about as small as any, counted from 1. Noise makes all times of one baseline alike.
+fn first_near(distances: &[f32]) -> (usize, f32) {
+    let least = distances.iter().copied().fold(1.0, f32::min);
+    let index = distances
+        .iter()
+        .position(|&distance| distance <= (4.0 * least).min(least + 0.2 * (1.0 - least)))
+        .unwrap_or(0);
+    (index + 1, distances[index])
+}
+
+/// Links each row to the nearest one up to `furthest` back that nothing follows yet, until `budget` comparisons are spent.
+fn irregular_links(signatures: &[Signature], furthest: usize, limit: f32, mut budget: usize) -> Vec<u32> {
+    let (mut links, mut open) = (vec![0; signatures.len()], std::collections::VecDeque::<usize>::new());
+    for (row, signature) in signatures.iter().enumerate() {
+        while open.front().is_some_and(|&earlier| row - earlier > furthest || budget < open.len()) {
+            open.pop_front();
+        }
+        budget -= open.len();
+        let distances = open.iter().map(|&earlier| distance(signature, &signatures[earlier])).enumerate();
+        if let Some((index, _)) =
+            distances.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|nearest| nearest.1 < limit)
+        {
+            links[row] = open.remove(index).map_or(0, |earlier| (row - earlier) as u32);
+        }
+        open.push_back(row);
+    }
+    links
+}

@@ -1,0 +1,221 @@
+//! The encoder's decisions for a chunk, all made from samples. None of this is part of the format.
+
+mod axes;
+mod chains;
+mod multiplier;
+mod recover;
+mod tile_size;
+mod trial;
+
+use self::axes::AxisScore;
+use self::recover::Recovered;
+use self::trial::{Effort, Trial};
+use crate::Preset;
+use crate::codec::Job;
+use crate::codec::fitted::format::header::Plan;
+use crate::codec::fitted::format::numbers::Numbers;
+use crate::codec::fitted::format::planes::{Axis, Planes};
+use crate::codec::fitted::format::repeats::Repeats;
+use crate::codec::fitted::format::tiling::Tiling;
+use crate::simd::float_mode::with_ieee_floats;
+use crate::simd::sixteen::LANES;
+
+/// The richest kind of predictor that the search may use.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Family {
+    None,
+    Mean,
+    Linear,
+    Window,
+}
+
+pub(crate) const PREDICTORS: [&str; 4] = ["none", "mean", "linear", "window"];
+
+/// Values in a segment: enough to pay for its tables, and few enough for the cache and for threads.
+const SEGMENT_VALUES: usize = 1 << 17;
+
+/// With fewer values than this, the search would take longer than the coding, so it tries less.
+const SMALL_CHUNK: usize = 1 << 15;
+
+/// A chunk whose numbers are recovered.
+struct Chunk<'a> {
+    job: &'a Job<'a>,
+    numbers: Numbers,
+    gridded: bool,
+    axes: Vec<Axis>,
+    /// The count of real numbers.
+    values: usize,
+    family: Family,
+}
+
+impl Chunk<'_> {
+    /// The element at `offset` as a complex number, unless it is a fill or not finite.
+    fn element(&self, offset: usize) -> Option<[f64; 2]> {
+        let (numbers, data) = (&self.numbers, self.job.data);
+        let real = numbers.word_at(data, offset);
+        let imaginary = if numbers.elements.parts == 2 {
+            Some(numbers.word_at(data, offset + numbers.elements.scalar.size()))
+        } else {
+            None
+        };
+        let value = |word: Option<u64>| {
+            word.filter(|&word| Some(word) != numbers.fill)
+                .map(|word| numbers.word().value(word))
+                .filter(|value| value.is_finite())
+        };
+        let (real, imaginary) = (value(Some(real)), value(imaginary));
+        real.or(imaginary).map(|_| [real.unwrap_or(0.0), imaginary.unwrap_or(0.0)])
+    }
+}
+
+/// The `index`th of a sequence of places below `limit` that spreads evenly. Each `stream` is unlike the others.
+fn scattered(index: usize, stream: usize, limit: usize) -> usize {
+    // The fractional parts of the golden ratio, and of the square roots of primes.
+    const STEPS: [u32; 8] = [
+        0x9e37_79b9,
+        0x6a09_e667,
+        0xbb67_ae85,
+        0xa54f_f53a,
+        0x510e_527f,
+        0x9b05_688c,
+        0x1f83_d9ab,
+        0x5be0_cd19,
+    ];
+    let fraction = (index as u32).wrapping_mul(STEPS[stream % STEPS.len()]).wrapping_add(1 << 31);
+    ((u64::from(fraction) * limit as u64) >> 32) as usize
+}
+
+/// The base 2 logarithm to within 0.05, which is enough to compare sizes.
+fn rough_log2(value: f64) -> f64 {
+    value.to_bits() as i64 as f64 / (1u64 << 52) as f64 - 1022.957
+}
+
+/// One plan, or for `max` several that are worth trying.
+pub(crate) fn plans(job: &Job) -> Vec<Plan> {
+    let Recovered { mut numbers, gridded, pairing_is_doubtful } = recover::numbers(job);
+    let mut plans = plans_for(job, numbers, gridded);
+    if pairing_is_doubtful && job.preset == Preset::Max {
+        numbers.elements.parts = 3 - numbers.elements.parts;
+        plans.extend(plans_for(job, numbers, gridded).into_iter().take(2));
+    }
+    plans
+}
+
+fn plans_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Plan> {
+    let family = job
+        .predictor
+        .map_or(Family::Window, |index| [Family::None, Family::Mean, Family::Linear, Family::Window][index]);
+    let values = job.data.len() / numbers.elements.scalar.size();
+    let chunk = Chunk { job, numbers, gridded, axes: numbers.axes(job.layout), values, family };
+    let scores = axes::ranked(&chunk);
+    let trials = |effort| {
+        let try_one = |(planes, column, rows_predict)| {
+            with_ieee_floats(|| Trial::new(&chunk, planes, column, rows_predict, effort))
+        };
+        let mut trials = job.machine.map(orientations(&chunk, &scores, effort), try_one);
+        trials.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        trials
+    };
+    let mut plans = vec![plan(&chunk, &scores, &trials(Effort::Quick)[0], Effort::Quick, 4)];
+    if job.preset == Preset::Max {
+        let trials = trials(Effort::Thorough);
+        let thorough =
+            |(trial, side)| with_ieee_floats(|| plan(&chunk, &scores, trial, Effort::Thorough, side));
+        let is_small = values < SMALL_CHUNK;
+        plans.extend(job.machine.map(
+            trials.iter().take(if is_small { 2 } else { 4 }).map(|trial| (trial, 4)).collect(),
+            thorough,
+        ));
+        if plans[1].model.per_tile {
+            let sides: &[usize] = if is_small { &[5] } else { &[3, 5, 6] };
+            plans.extend(job.machine.map(sides.iter().map(|&side| (&trials[0], side)).collect(), thorough));
+        }
+    }
+    plans
+}
+
+/// The ways to see the chunk as planes that are worth a trial: the planes, the column axis, and whether rows may predict.
+fn orientations(chunk: &Chunk, scores: &[AxisScore], effort: Effort) -> Vec<(Planes, AxisScore, bool)> {
+    let thorough = effort == Effort::Thorough;
+    let flat = |column: AxisScore| (Planes::new(&chunk.axes, column.axis, column.axis, None), column, false);
+    let pair = |column: AxisScore, row: AxisScore| {
+        (Planes::new(&chunk.axes, column.axis, row.axis, None), column, thorough || row.predicts())
+    };
+    let usable: Vec<_> = scores.iter().copied().filter(|score| !score.repeats).collect();
+    let best = *usable.first().unwrap_or(&scores[0]);
+    let mut found = match usable[..] {
+        [] | [_] => vec![flat(best)],
+        _ if thorough => {
+            let top = &usable[..usable.len().min(if chunk.values < SMALL_CHUNK { 2 } else { 4 })];
+            let pairs = top.iter().flat_map(|&column| {
+                top.iter().filter(move |row| row.axis != column.axis).map(move |&row| pair(column, row))
+            });
+            pairs.chain([flat(best)]).collect()
+        }
+        [_, second, ref rest @ ..] => {
+            let mut found = vec![if second.predicts() {
+                pair(best, second)
+            } else {
+                (unpredicted_rows(chunk, scores, best.axis), best, false)
+            }];
+            // Small chunks cannot pay for a second trial.
+            if second.predicts() && chunk.values >= SMALL_CHUNK {
+                found.push(pair(second, best));
+                found.extend(
+                    rest.first()
+                        .filter(|third| third.predicts() && third.score < second.score + 0.5)
+                        .map(|&third| pair(best, third)),
+                );
+            }
+            found
+        }
+    };
+    // UVH5 merges baseline and time in its first axis; a transposed copy has it elsewhere.
+    let longest = scores
+        .iter()
+        .filter(|score| score.axis != best.axis)
+        .max_by_key(|score| chunk.axes[score.axis].length);
+    let mut merged: Vec<_> = scores.iter().filter(|score| score.axis == 0).chain(longest).collect();
+    merged.dedup_by_key(|score| score.axis);
+    for row in merged.into_iter().filter(|_| chunk.family == Family::Window) {
+        let column = usable.iter().chain(scores).find(|column| column.axis != row.axis);
+        if let Some((&column, chains)) =
+            column.and_then(|column| Some((column, chains::find(chunk, row.axis)?)))
+        {
+            found.push((Planes::new(&chunk.axes, column.axis, row.axis, Some(chains)), column, true));
+        }
+    }
+    found
+}
+
+/// Planes for a column axis whose rows do not predict, and so only make tiles taller.
+fn unpredicted_rows(chunk: &Chunk, scores: &[AxisScore], column: usize) -> Planes {
+    let mut rows = scores.iter().filter(|row| !row.repeats && row.axis != column).map(|row| row.axis);
+    let next_best = rows.clone().next();
+    let row = match chunk.axes[column].length {
+        // Runs span several short rows, so those should be of one scale.
+        ..12 => next_best,
+        // Lanes that are neighbours in memory move fastest.
+        12..256 => rows
+            .find(|&row| chunk.axes[row].stride >= LANES / 2 * chunk.numbers.elements.size())
+            .or(next_best),
+        _ => None,
+    };
+    Planes::new(&chunk.axes, column, row.unwrap_or(column), None)
+}
+
+/// `side` is that of the window for a sky model.
+fn plan(chunk: &Chunk, scores: &[AxisScore], trial: &Trial, effort: Effort, side: usize) -> Plan {
+    let (numbers, model) = (chunk.numbers, trial.refined(chunk, effort, side));
+    let keeps_rows = model.window.border[0] > 0 || effort == Effort::Thorough;
+    let planes =
+        if keeps_rows { trial.planes.clone() } else { unpredicted_rows(chunk, scores, trial.column.axis) };
+    let (repeats, coded) = Repeats::find(numbers.elements, &planes, chunk.job.data);
+    let count = coded.as_ref().map_or(planes.count(), Vec::len);
+    let size = tile_size::choose(&planes, count, numbers.elements.parts, &model, effort);
+    let mut tiling = Tiling::new(planes, coded, numbers.elements.parts, size, 1);
+    let groups = tiling.segments().max(1);
+    let segments = (groups * size[0] * size[1] * LANES + SEGMENT_VALUES / 3) / SEGMENT_VALUES;
+    tiling.groups_per_segment = groups.div_ceil(segments.max(1));
+    Plan { numbers, repeats, tiling, model }
+}

@@ -1,0 +1,78 @@
+//! How one layer of words is predicted and binned.
+
+use super::bins::bin_range;
+use super::bits::{BitReader, BitWriter};
+use super::numbers::Word;
+use super::window::{Weights, Window};
+use crate::Result;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Model {
+    pub word: Word,
+    pub fill: Option<u64>,
+    /// Whether float32 words are predicted in float64, as sky models need. 64-bit words always are.
+    pub precise: bool,
+    /// Whether each run has a grid: a power of two that divides all of its values.
+    pub gridded: bool,
+    pub window: Window,
+    /// Real coefficients for each class, which all tiles share.
+    pub shared: Vec<Weights>,
+    /// Whether a group may replace those with coefficients for each of its tiles.
+    pub per_tile: bool,
+}
+
+impl Model {
+    /// Guesses zero for every word.
+    pub fn unpredicted(word: Word, fill: Option<u64>) -> Self {
+        let (window, shared) = (Window::default(), vec![Weights::default()]);
+        Self { word, fill, precise: false, gridded: false, window, shared, per_tile: false }
+    }
+
+    /// The finest and the coarsest bin of its words.
+    pub fn bin_range(&self) -> [i64; 2] {
+        bin_range(8 * self.word.size() as i64, self.word.is_float())
+    }
+
+    /// Bytes in each float of the predictor.
+    pub fn guess_size(&self) -> usize {
+        if self.precise && self.word == Word::F32 { 8 } else { self.word.size() }
+    }
+
+    pub fn write(&self, out: &mut BitWriter) {
+        [self.precise, self.gridded, self.per_tile].into_iter().for_each(|flag| out.flag(flag));
+        self.window.write(out);
+        self.shared.iter().for_each(|weights| weights.write(out, 1));
+    }
+
+    pub fn read(input: &mut BitReader, word: Word, fill: Option<u64>) -> Result<Self> {
+        let (precise, gridded, per_tile) = (input.flag()?, input.flag()?, input.flag()?);
+        let window = Window::read(input)?;
+        let shared =
+            (0..window.classes()).map(|class| Weights::read(input, window.terms_of(class).len(), 1, 1));
+        Ok(Self { word, fill, precise, gridded, shared: shared.collect::<Result<_>>()?, window, per_tile })
+    }
+}
+
+/// Evaluates `$body` with the registers of the model's words and guesses, and whether the words are floats.
+macro_rules! with_model {
+    ($level:expr, $model:expr, <$word:ident, $guess:ident, $float:ident> => $body:expr) => {{
+        use $crate::codec::fitted::format::numbers::Word;
+        match $model.word {
+            Word::I32 => with_model!(@ $level, $word = Narrow, $guess = Narrow, $float = false, $body),
+            Word::I64 => with_model!(@ $level, $word = Wide, $guess = Wide, $float = false, $body),
+            Word::F32 if $model.precise => with_model!(@ $level, $word = Narrow, $guess = Wide, $float = true, $body),
+            Word::F32 => with_model!(@ $level, $word = Narrow, $guess = Narrow, $float = true, $body),
+            Word::F64 => with_model!(@ $level, $word = Wide, $guess = Wide, $float = true, $body),
+        }
+    }};
+    (@ $level:expr, $word:ident = $word_type:ident, $guess:ident = $guess_type:ident, $float:ident = $is_float:literal, $body:expr) => {
+        $crate::simd::sixteen::with_lanes!($level, <Narrow, Wide> => {
+            type $word = $word_type;
+            #[allow(dead_code)]
+            type $guess = $guess_type;
+            const $float: bool = $is_float;
+            $body
+        })
+    };
+}
+pub(crate) use with_model;

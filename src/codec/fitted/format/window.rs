@@ -1,0 +1,179 @@
+//! Which earlier values a guess may use, and their coefficients as they are stored.
+
+use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use crate::Result;
+
+/// How far a term may reach, up or back.
+pub(crate) const REACH: usize = 7;
+const MOST_TERMS: usize = 48;
+pub(crate) const MOST_COEFFICIENT_BITS: i32 = 50;
+pub(crate) const SHIFTS: std::ops::RangeInclusive<i32> = -20..=70;
+
+/// The value this many rows up and columns back. The value itself stands for the moving mean.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub(crate) struct Term {
+    pub up: usize,
+    pub back: usize,
+}
+
+impl Term {
+    pub const MEAN: Self = Self { up: 0, back: 0 };
+    pub const LEFT: Self = Self { up: 0, back: 1 };
+
+    /// The first row and column that have it.
+    pub fn first_position(self) -> [usize; 2] {
+        if self == Self::MEAN { [0, 1] } else { [self.up, self.back] }
+    }
+
+    /// How many steps ago it was coded.
+    pub fn lag(self, width: usize) -> usize {
+        self.up * width + self.back
+    }
+}
+
+/// The terms of a predictor.
+///
+/// Near a tile's top and left borders some are missing, so positions fall into classes with their own coefficients.
+#[derive(Clone, Default, Debug)]
+pub(crate) struct Window {
+    pub terms: Vec<Term>,
+    /// The moving mean forgets at a rate of 2 to the minus this.
+    pub mean_shift: usize,
+    /// The first row and column that have every term.
+    pub border: [usize; 2],
+}
+
+impl Window {
+    pub fn new(terms: Vec<Term>, mean_shift: usize) -> Self {
+        let border =
+            [0, 1].map(|axis| terms.iter().map(|term| term.first_position()[axis]).max().unwrap_or(0));
+        Self { terms, mean_shift, border }
+    }
+
+    pub fn has_mean(&self) -> bool {
+        self.terms.contains(&Term::MEAN)
+    }
+
+    pub fn classes(&self) -> usize {
+        (self.border[0] + 1) * (self.border[1] + 1)
+    }
+
+    #[inline(always)]
+    pub fn class(&self, row: usize, column: usize) -> usize {
+        row.min(self.border[0]) * (self.border[1] + 1) + column.min(self.border[1])
+    }
+
+    /// The rows and columns of a class in a tile of this size.
+    pub fn extent(&self, class: usize, size: [usize; 2]) -> [std::ops::Range<usize>; 2] {
+        let first = [class / (self.border[1] + 1), class % (self.border[1] + 1)];
+        [0, 1].map(|axis| {
+            first[axis]..if first[axis] == self.border[axis] {
+                size[axis]
+            } else {
+                size[axis].min(first[axis] + 1)
+            }
+        })
+    }
+
+    /// The terms that a class has, in order.
+    pub fn terms_of(&self, class: usize) -> Vec<Term> {
+        let [rows, columns] = self.extent(class, [0; 2]);
+        let is_inside =
+            |term: &Term| term.first_position()[0] <= rows.start && term.first_position()[1] <= columns.start;
+        self.terms.iter().copied().filter(is_inside).collect()
+    }
+
+    pub fn write(&self, out: &mut BitWriter) {
+        out.number(self.terms.len());
+        for term in &self.terms {
+            out.number(term.up);
+            out.number(term.back);
+        }
+        if self.has_mean() {
+            out.bits(self.mean_shift as u64, 4);
+        }
+    }
+
+    pub fn read(input: &mut BitReader) -> Result<Self> {
+        let mut terms = Vec::new();
+        for _ in 0..input.number(MOST_TERMS)? {
+            let term = Term { up: input.number(REACH)?, back: input.number(REACH)? };
+            if terms.contains(&term) {
+                return Err(OUT_OF_RANGE);
+            }
+            terms.push(term);
+        }
+        let mean_shift = if terms.contains(&Term::MEAN) { input.bits(4)? as usize } else { 0 };
+        Ok(Self::new(terms, mean_shift))
+    }
+}
+
+/// A complex number `parts * 2^-shift`. Each keeps only the precision that pays for itself.
+#[derive(Clone, Copy, Default, Debug)]
+pub(crate) struct Coefficient {
+    pub parts: [i64; 2],
+    pub shift: i32,
+}
+
+/// 2 to this power.
+pub(crate) fn power_of_two(exponent: i32) -> f64 {
+    f64::from_bits(((1023 + exponent) as u64) << 52)
+}
+
+impl Coefficient {
+    pub fn value(self) -> [f64; 2] {
+        self.parts.map(|part| part as f64 * power_of_two(-self.shift))
+    }
+
+    /// Bits that hold each part in two's complement; 0 if both are zero.
+    pub fn width(self) -> i32 {
+        let bits =
+            self.parts.map(|part| if part == 0 { 0 } else { 65 - (part ^ (part >> 63)).leading_zeros() });
+        bits[0].max(bits[1]) as i32
+    }
+}
+
+/// The coefficients of the first `count` terms of one class: one set for all tiles, or a set for each.
+#[derive(Clone, Default, Debug)]
+pub(crate) struct Weights {
+    pub count: usize,
+    pub sets: Vec<Coefficient>,
+}
+
+impl Weights {
+    /// Each coefficient has `parts` parts. Its width and shift are stored as changes from the one before.
+    pub fn write(&self, out: &mut BitWriter, parts: usize) {
+        out.number(self.count);
+        let (mut width, mut shift) = (0, 0);
+        for term in 0..self.count {
+            for coefficient in self.sets[term..].iter().step_by(self.count) {
+                out.signed(coefficient.width() - width);
+                width = coefficient.width();
+                if width > 0 {
+                    out.signed(coefficient.shift - shift);
+                    shift = coefficient.shift;
+                    coefficient.parts[..parts].iter().for_each(|&part| out.bits(part as u64, width as u32));
+                }
+            }
+        }
+    }
+
+    pub fn read(input: &mut BitReader, terms: usize, sets: usize, parts: usize) -> Result<Self> {
+        let count = input.number(terms)?;
+        let mut sets = vec![Coefficient::default(); count * sets];
+        let (mut width, mut shift) = (0, 0);
+        for term in 0..count {
+            for coefficient in sets[term..].iter_mut().step_by(count) {
+                width = input.change(width, 0..=MOST_COEFFICIENT_BITS)?;
+                if width > 0 {
+                    shift = input.change(shift, SHIFTS)?;
+                    coefficient.shift = shift;
+                    for part in &mut coefficient.parts[..parts] {
+                        *part = (input.bits(width as u32)? << (64 - width)) as i64 >> (64 - width);
+                    }
+                }
+            }
+        }
+        Ok(Self { count, sets })
+    }
+}
