@@ -1,10 +1,8 @@
 //! Aligned scratch memory that each thread reuses, because fresh pages cost as much as coding them.
 
 use std::cell::RefCell;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicU8, Ordering};
-
-use crate::bytes::push_varint;
 
 /// What a thread may keep between calls, and what it keeps of that when it has to allocate all the same.
 const KEPT_BYTES: [usize; 2] = [11 << 20, 3 << 20];
@@ -47,27 +45,6 @@ impl Buffer {
             bytemuck::cast_slice_mut(&mut lines[..needed]).fill(COUNT.fetch_add(37, Ordering::Relaxed));
         }
         Self { lines, length }
-    }
-}
-
-/// Finished bytes that wait to be copied into the payload.
-pub(crate) enum Piece {
-    Fields(Vec<u8>),
-    Stream(Buffer, Range<usize>),
-}
-
-impl Piece {
-    pub fn length_of(length: usize) -> Self {
-        let mut bytes = Vec::new();
-        push_varint(&mut bytes, length);
-        Self::Fields(bytes)
-    }
-
-    pub fn bytes(&self) -> &[u8] {
-        match self {
-            Self::Fields(bytes) => bytes,
-            Self::Stream(buffer, range) => &buffer[range.clone()],
-        }
     }
 }
 

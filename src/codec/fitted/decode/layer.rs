@@ -1,16 +1,19 @@
 //! Decodes one layer of a segment, group by group.
 
-use super::streams::{Input, LaneStates};
+use super::streams::Input;
 use crate::Result;
 use crate::bytes::Reader;
 use crate::codec::fitted::format::bins::Bins;
 use crate::codec::fitted::format::bits::BitReader;
 use crate::codec::fitted::format::cursor::Cursor;
 use crate::codec::fitted::format::fills::Fills;
+use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
 use crate::codec::fitted::format::predictor::{Predictor, Taps};
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, Runs, Scales, leading_lanes};
-use crate::codec::fitted::format::tables::{Fields, GRID_CONTEXT, LEVEL_CONTEXT, Tables};
+use crate::codec::fitted::format::states::LaneStates;
+use crate::codec::fitted::format::symbols::{Fields, GRID_CONTEXT, LEVEL_CONTEXT};
+use crate::codec::fitted::format::tables::Tables;
 use crate::codec::fitted::format::tiling::{Group, Tiling};
 use crate::codec::fitted::format::window::Weights;
 use crate::simd::Level;
@@ -32,8 +35,7 @@ pub(crate) struct LayerDecoder<'a> {
 impl<'a> LayerDecoder<'a> {
     pub fn new(
         segment: &mut Reader<'a>,
-        model: &'a Model,
-        shared: &'a [Taps],
+        Layer { model, taps: shared }: &'a Layer,
         tiling: &Tiling,
     ) -> Result<Self> {
         let width = tiling.width;

@@ -6,8 +6,31 @@
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use crate::bytes::push_varint;
 use crate::machine::Machine;
-use crate::stage::buffer::Piece;
+use crate::stage::buffer::Buffer;
+use std::ops::Range;
+
+/// Finished bytes that wait to be copied into the payload.
+pub(crate) enum Piece {
+    Fields(Vec<u8>),
+    Stream(Buffer, Range<usize>),
+}
+
+impl Piece {
+    pub fn length_of(length: usize) -> Self {
+        let mut bytes = Vec::new();
+        push_varint(&mut bytes, length);
+        Self::Fields(bytes)
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Fields(bytes) => bytes,
+            Self::Stream(buffer, range) => &buffer[range.clone()],
+        }
+    }
+}
 
 /// The finished segments that a thread may hold.
 const MOST_HELD: usize = 2;

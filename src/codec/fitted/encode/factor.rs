@@ -3,6 +3,7 @@
 //! Neighbours in a sky model agree to seven digits, and the normal equations would square that. So the terms are
 //! made orthogonal directly (modified Gram-Schmidt), which also gives the fit for every shorter list of terms.
 
+use super::tuning::fit::{LARGEST_COEFFICIENT, STEP_ROUNDING};
 use crate::codec::fitted::format::window::{Coefficient, MOST_COEFFICIENT_BITS, SHIFTS, power_of_two};
 use crate::simd::sixteen::{LANES, Register, Vector};
 
@@ -138,9 +139,9 @@ impl Factor {
             let size = wanted[0].abs().max(wanted[1].abs());
             let step = (12.0 * energy / (self.energies[term][lane] * uses)).sqrt();
             coefficients[term] = Coefficient::default();
-            if step.is_finite() && size > 0.0 && size < power_of_two(40) {
+            if step.is_finite() && size > 0.0 && size < LARGEST_COEFFICIENT {
                 let exponent = |value: f64| (value.to_bits() >> 52) as i32 - 1023;
-                let shift = (-exponent(step * 1.2))
+                let shift = (-exponent(step * STEP_ROUNDING))
                     .min(MOST_COEFFICIENT_BITS - 3 - exponent(size))
                     .clamp(*SHIFTS.start(), *SHIFTS.end());
                 let parts = wanted.map(|part| (part * power_of_two(shift) + 0.5f64.copysign(part)) as i64);

@@ -2,20 +2,14 @@
 
 use super::factor::{Factor, Scope, total};
 use super::residuals::{Words, missing};
+use super::tuning::{Effort, fit::*};
 use crate::codec::fitted::format::model::Model;
-use crate::codec::fitted::format::predictor::{MovingMean, infinity};
+use crate::codec::fitted::format::numbers::infinity;
+use crate::codec::fitted::format::predictor::MovingMean;
 use crate::codec::fitted::format::window::{Coefficient, Term, Weights, power_of_two};
 use crate::simd::Level;
 use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
 use crate::stage::buffer::Buffer;
-
-/// A term must save this many bits of each value, or the time that it takes to decode is worth more.
-const LEAST_SAVING: f64 = 0.004;
-/// The same for a complex term in float64, which takes four times as long, unless the preset is `max`.
-const LEAST_SLOW_SAVING: f64 = 0.03;
-
-/// A step of this many typical steps marks an outlier.
-const OUTLIER: f64 = 7.0;
 
 /// The words of equally large groups as float64, with NaN where there is no value, and their moving means.
 pub(crate) struct Values {
@@ -55,11 +49,7 @@ impl Values {
                 (_, is_float) => convert::<Wide, Wide>(model, words, is_float, [numbers, means, weights]),
             });
         }
-        let negligible = power_of_two(match (model.guess_size(), model.word.size()) {
-            (4, _) => -46,
-            (_, 4) => -56,
-            _ => -100,
-        });
+        let negligible = power_of_two(negligible_energy(model.guess_size(), model.word.size()));
         Self {
             level,
             numbers,
@@ -179,7 +169,7 @@ fn convert<W: Register, D: Register<Narrow = W::Narrow>>(
             // The top bits of a float are a rough logarithm, so their mean is a geometric one that outliers hardly move.
             (steps, count, left) = (steps + (step >> 48 & is_step), count - is_step, value | is_missing);
         }
-        if (row + 1 - first_row) * group.width >= 16 || row + 1 == group.height {
+        if (row + 1 - first_row) * group.width >= VALUES_PER_WEIGHT || row + 1 == group.height {
             if group.parts == 2 {
                 (steps, count) = (steps + steps.swap_pairs(), count + count.swap_pairs());
             }
@@ -187,7 +177,7 @@ fn convert<W: Register, D: Register<Narrow = W::Narrow>>(
             // Even a constant row has a scale.
             let typical = zero.less(count).select(
                 Vector::widened(logarithm) << 48,
-                left.float_abs().float_mul(Vector::splat_float(1e-4)),
+                left.float_abs().float_mul(Vector::splat_float(CONSTANT_ROW_STEP)),
             );
             let weight = one.float_div(typical)
                 & Vector::splat_float(1e-290).less(typical)
@@ -209,7 +199,7 @@ impl Sample {
         let optimism = 2.0 * unknowns / (count - unknowns) * (1.0 - count / uses).max(0.0);
         if unknowns == 0.0 {
             0.5 * energy.log2()
-        } else if count > 1.5 * unknowns {
+        } else if count > SAMPLES_PER_UNKNOWN * unknowns {
             0.5 * (energy * (1.0 + optimism)).log2()
         } else {
             f64::INFINITY
@@ -224,7 +214,10 @@ impl Sample {
         for (count, &energy) in energies.iter().enumerate().skip(1) {
             let bits = self.bits(lane, energy, count * parts, uses);
             // A coefficient needs about as many bits as it takes off each value, plus those for its precision.
-            stored += (7.0 + parts as f64 * ((previous - bits).max(0.0) + 0.3 * uses.log2())) / uses + least;
+            stored += (LIKELY_FIELD_BITS
+                + parts as f64 * ((previous - bits).max(0.0) + PRECISION_SHARE * uses.log2()))
+                / uses
+                + least;
             previous = bits;
             if bits + stored < best.1 {
                 best = (count, bits + stored);
@@ -232,7 +225,8 @@ impl Sample {
         }
         let mut coefficients = vec![Coefficient::default(); best.0];
         self.factor.solve(lane, energies[best.0], uses, &mut coefficients);
-        let stored: i32 = coefficients.iter().map(|coefficient| 6 + parts as i32 * coefficient.width()).sum();
+        let stored: i32 =
+            coefficients.iter().map(|coefficient| FIELD_BITS + parts as i32 * coefficient.width()).sum();
         let bits = self.bits(lane, energies[best.0], best.0 * parts, uses) * uses + f64::from(stored);
         (coefficients, bits)
     }
@@ -266,22 +260,20 @@ pub(crate) fn per_tile(
     class: usize,
     tiles: usize,
     size: [usize; 2],
-    thorough: bool,
+    effort: Effort,
 ) -> Option<TileFit> {
     let (terms, parts) = (model.window.terms_of(class), values.parts);
     let positions: usize = model.window.extent(class, size).iter().map(|range| range.len()).product();
-    if terms.is_empty() || positions < 6 {
+    if terms.is_empty() || positions < LEAST_CLASS_POSITIONS {
         return None;
     }
-    // More samples cost time, and save about as many bits as there are terms, in each so many positions.
-    let most = (((terms.len() * positions) as f64).sqrt() * if thorough { 4.0 } else { 0.7 }) as usize;
-    let most = most.clamp(3 * terms.len() + 8, 24_000 / (terms.len() + 1));
+    let most = tile_samples(terms.len(), positions, effort);
     let sample =
         values.sample(values.per_tile_scope(), &terms, model.window.extent(class, values.size), most)?;
-    let least = if model.precise && !thorough { LEAST_SLOW_SAVING } else { LEAST_SAVING };
+    let least = if model.precise && effort == Effort::Quick { LEAST_SLOW_SAVING } else { LEAST_SAVING };
     let (uses, mut saved_bits) = ((positions * parts) as f64, 0.0);
     let sets = (0..tiles).map(|tile| tile * parts).map(|lane| {
-        if sample.counts[lane] <= (3 * parts) as f64 {
+        if sample.counts[lane] <= (LEAST_TILE_SAMPLES * parts) as f64 {
             return model.shared[class].sets.clone();
         }
         let (coefficients, bits) = sample.solve(lane, parts, uses, least);

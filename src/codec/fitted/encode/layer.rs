@@ -1,26 +1,30 @@
 //! Encodes one layer of a segment, group by group.
 
+use super::assembly::Piece;
 use super::fit::{self, Values};
 use super::levels::{self, SUMMARY_BYTES, Summary};
 use super::residuals::{self, ANY_GRID, OCTAVE, SIZE_ORIGIN, Words};
-use crate::codec::fitted::decode::streams::Steps;
+use super::steps::Steps;
+use super::tuning::{Effort, layer::*};
+use super::{fills, frequencies};
 use crate::codec::fitted::format::bins::{Bins, Code, LARGEST_CHANGE};
 use crate::codec::fitted::format::bits::BitWriter;
 use crate::codec::fitted::format::cursor::Cursor;
 use crate::codec::fitted::format::fills::Fills;
+use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
 use crate::codec::fitted::format::predictor::{Predictor, Taps};
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, Runs, Scales, leading_lanes};
-use crate::codec::fitted::format::tables::{ESCAPE, GRID_CONTEXT, LEVEL_CONTEXT, Tables};
+use crate::codec::fitted::format::symbols::{ESCAPE, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tiling::{Group, Tiling};
 use crate::simd::Level;
 use crate::simd::sixteen::{LANES, Register, Vector, scalar};
-use crate::stage::buffer::{Buffer, Piece};
+use crate::stage::buffer::Buffer;
 
 pub(crate) struct LayerEncoder<'a> {
     level: Level,
     model: &'a Model,
-    thorough: bool,
+    effort: Effort,
     /// The first level and grid, once there has been a value to judge them by.
     start: Option<[i32; 2]>,
     /// What each group says of itself.
@@ -44,27 +48,20 @@ pub(crate) struct LayerEncoder<'a> {
 impl<'a> LayerEncoder<'a> {
     pub fn new(
         level: Level,
-        model: &'a Model,
-        shared: &'a [Taps],
+        Layer { model, taps: shared }: &'a Layer,
         tiling: &Tiling,
         groups: usize,
         parts: usize,
-        thorough: bool,
+        effort: Effort,
     ) -> Self {
         let (width, positions) = (tiling.width, tiling.width * tiling.height);
         let runs = Runs::most(tiling.height, width);
-        // Few values cannot pay for many tables, or for the many symbols of narrow bins.
-        let (scale_contexts, narrowness) = match groups * positions * LANES {
-            0..3000 => (1, 0.2),
-            3000..20_000 => (if model.word.is_float() { 2 } else { 6 }, 0.6),
-            _ => (8, 1.0),
-        };
-        // The mean logarithm lies below that of the standard deviation: less so for the larger of a pair.
-        let shortfall = if parts == 2 { 0.15 } else { 0.97 };
+        let (scale_contexts, narrowness) =
+            contexts_and_narrowness(groups * positions * LANES, model.word.is_float());
         Self {
             level,
             model,
-            thorough,
+            effort,
             start: None,
             side: BitWriter::default(),
             steps: Steps::new(
@@ -72,7 +69,7 @@ impl<'a> LayerEncoder<'a> {
                 model.word.size(),
             ),
             scale_contexts,
-            level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - shortfall)) as i64,
+            level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - SHORTFALL[parts - 1])) as i64,
             scales: Scales::new(0, model.bin_range()[0] as i32, width),
             groups: 0,
             unexamined: usize::MAX,
@@ -87,7 +84,7 @@ impl<'a> LayerEncoder<'a> {
 
     pub fn encode(&mut self, group: &Group, words: &[u8]) {
         let (level, model) = (self.level, self.model);
-        let fills = Fills::find(level, model, group, words);
+        let fills = fills::find(level, model, group, words);
         let group = &*fills.coded(group);
         let words = Words { group, bytes: words, fill: model.fill.filter(|_| fills == Fills::Scattered) };
         if model.fill.is_some() {
@@ -99,17 +96,16 @@ impl<'a> LayerEncoder<'a> {
         residuals::measure(level, model, &mut self.predictor, words, &mut self.guesses, &mut self.measures);
 
         let (mut run_size, mut changes) = (self.scales.run_size, Vec::new());
-        // The groups of a segment are much alike, so only some are examined.
-        if self.thorough
-            || group.positions() >= 64 && self.groups < 2
-            || self.unexamined >= 8 * group.positions().max(64)
+        if self.effort == Effort::Thorough
+            || group.positions() >= EXAMINED_POSITIONS && self.groups < FIRST_EXAMINED
+            || self.unexamined >= EXAMINED_EVERY * group.positions().max(EXAMINED_POSITIONS)
         {
             changes = levels::fit_profile(
                 level,
                 group,
                 &self.measures,
                 &mut self.scales.profile,
-                self.thorough,
+                self.effort,
                 &mut self.row,
             );
             run_size = levels::best_run_size(
@@ -118,7 +114,7 @@ impl<'a> LayerEncoder<'a> {
                 &self.measures,
                 &self.scales.profile,
                 1 + usize::from(model.gridded),
-                self.thorough,
+                self.effort,
                 &mut self.summaries,
             );
             self.unexamined = 0;
@@ -145,7 +141,7 @@ impl<'a> LayerEncoder<'a> {
                 class,
                 group.tiles().len(),
                 [group.height, group.width],
-                self.thorough,
+                self.effort,
             );
             let own = own.filter(|fit| fit.saved_bits > 0.0).map(|fit| fit.weights);
             self.side.flag(own.is_some());
@@ -173,8 +169,11 @@ impl<'a> LayerEncoder<'a> {
             ((sizes[sizes.len() / 2] - self.level_origin as i32) >> 7).clamp(-LEVEL_LIMIT, LEVEL_LIMIT);
         let [finest, coarsest] = self.model.bin_range().map(|bin| bin as i32);
         let grid = first.grid.to_array::<i32>().into_iter().min().filter(|&grid| grid != ANY_GRID as i32);
-        let grid =
-            if self.model.gridded { grid.unwrap_or(level / 2 - 8).clamp(finest, coarsest) } else { finest };
+        let grid = if self.model.gridded {
+            grid.unwrap_or(level / 2 - FIRST_GRID_DEPTH).clamp(finest, coarsest)
+        } else {
+            finest
+        };
         (self.start, self.scales.levels, self.scales.grids) =
             (Some([level, grid]), [level; LANES], [grid; LANES]);
     }
@@ -183,9 +182,9 @@ impl<'a> LayerEncoder<'a> {
     fn encode_as<W: Register, const FLOAT: bool>(&mut self, words: Words) {
         let (group, coarsest) = (words.group, Vector::splat(self.model.bin_range()[1]));
         let (runs, mut sink) = (Runs::new(self.scales.run_size, group.width), self.steps.sink());
-        // A level stays as it is unless the change is clear, since changes cost bits and short runs are noisy.
+
         let slack = Vector::splat(
-            OCTAVE / 4 + (160.0 / ((runs.rows * runs.columns.min(group.width)) as f64).sqrt()) as i64,
+            OCTAVE / 4 + (LEVEL_SLACK / ((runs.rows * runs.columns.min(group.width)) as f64).sqrt()) as i64,
         );
         let (mut level, mut grid) =
             (Vector::from_array(&self.scales.levels), Vector::from_array(&self.scales.grids));
@@ -237,12 +236,9 @@ impl<'a> LayerEncoder<'a> {
     }
 
     pub fn finish(self) -> Vec<Piece> {
-        let tables = Tables::from_counts(&self.steps.counts(), self.scale_contexts, self.thorough);
-        let (lanes, streams) = self.steps.encode(
-            self.level,
-            &tables,
-            self.steps.len() >= if self.thorough { 4096 } else { 1000 },
-        );
+        let tables = frequencies::tables(&self.steps.counts(), self.scale_contexts, self.effort);
+        let (lanes, streams) =
+            self.steps.encode(self.level, &tables, self.steps.len() >= STEPS_FOR_TURNS[self.effort]);
         let mut header = BitWriter::default();
         Scales::write_start(&mut header, self.model, self.start.unwrap_or([0; 2]));
         tables.write(&mut header);

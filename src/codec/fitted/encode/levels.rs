@@ -1,6 +1,7 @@
 //! From the measures of a group to its profile, the size of its runs, and each run's mean size and grid.
 
 use super::residuals::{ANY_GRID, OCTAVE, SIZE_BITS};
+use super::tuning::{Effort, levels::*};
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, LONGEST_RUN, Runs};
 use crate::codec::fitted::format::tiling::Group;
 use crate::simd::Level;
@@ -85,7 +86,7 @@ impl<N: Register> Summary<N> {
             .float_sub(other.mean())
             .float_abs()
             .float_mul(Vector::splat_float(0.5 / OCTAVE as f64));
-        let per_value = octaves.float_mul(octaves).min(octaves).float_mul(Vector::splat_float(1.4));
+        let per_value = octaves.float_mul(octaves).min(octaves).float_mul(Vector::splat_float(MISMATCH_BITS));
         let coarser = (self.grid - both.grid + other.grid - both.grid).to_float();
         (both, per_value.float_add(coarser).float_mul(self.count.min(other.count)))
     }
@@ -116,14 +117,12 @@ pub(crate) fn best_run_size(
     measures: &[u8],
     profile: &[i32],
     steps_per_run: usize,
-    thorough: bool,
+    effort: Effort,
     summaries: &mut [u8],
 ) -> usize {
     summarise(level, group, measures, profile, 0, summaries);
-    // The bits that a tile's run takes to store, and the loss that noise alone makes a merge seem to have.
-    let run_cost = if group.parts == 2 { 3.3 } else { 4.0 } + 0.7 * (steps_per_run - 1) as f32;
-    // More in practice, since levels scatter, and a run's steps also take time to decode.
-    let run_cost = run_cost + if thorough { 1.0 } else { 4.0 } * steps_per_run as f32;
+    let run_cost = RUN_BITS[group.parts - 1] + GRID_BITS * (steps_per_run - 1) as f32;
+    let run_cost = run_cost + STEP_PRICE[effort] * steps_per_run as f32;
     let (mut rows, mut columns) =
         (group.height.div_ceil(Runs::new(0, group.width).rows), group.width.div_ceil(8));
     let (mut cost, mut best) = (0.0, (0.0, 0));
@@ -162,14 +161,18 @@ pub(crate) fn fit_profile(
     group: &Group,
     measures: &[u8],
     profile: &mut [i32],
-    thorough: bool,
+    effort: Effort,
     totals: &mut [u8],
 ) -> Vec<(usize, i32)> {
     /// A column's total holds a count from this bit up, and below it a sum in sixteenths of an octave.
     const COUNT_SHIFT: i64 = 20;
-    let rows = (0..group.height).rev().step_by(group.height.div_ceil(if thorough { 32 } else { 8 }));
-    // With few rows, only the border can be told from noise.
-    let width = if thorough || group.height >= 4 { group.width } else { group.width.min(24) };
+    let rows = (0..group.height).rev().step_by(group.height.div_ceil(PROFILE_ROWS[effort]));
+
+    let width = if effort == Effort::Thorough || group.height >= LEAST_PROFILE_ROWS {
+        group.width
+    } else {
+        group.width.min(FLAT_PROFILE_COLUMNS)
+    };
     let (mut columns, totals) = (Vec::<(f32, f32)>::with_capacity(width), &mut totals[..width * LANES * 4]);
     totals.fill(0);
     with_lanes!(level, <N, Wide> => {
@@ -177,8 +180,7 @@ pub(crate) fn fit_profile(
             let mean = Summary::<N>::of(measures, profile, row..row + 1, 0..width).mean().to_integer();
             for (column, &level) in profile[..width].iter().enumerate() {
                 let size = Vector::<N>::load(measures, row * group.width + column) & ((1 << SIZE_BITS) - 1);
-                // Only a border may stand out far. Elsewhere that is one lane's outlier.
-                let limit = if column < 8 { 60 * OCTAVE } else { 4 * OCTAVE };
+                let limit = OCTAVE * if column < BORDER_COLUMNS { BORDER_OCTAVES } else { OUTLIER_OCTAVES };
                 let excess = (size - mean - i64::from(level) * HALF_OCTAVE).max(Vector::splat(-limit)).min(Vector::splat(limit));
                 let entry = ((excess + (1 << (COUNT_SHIFT + 4)) + 8) >> 4) & Vector::splat(0).less(size);
                 (Vector::load(totals, column) + entry).store(totals, column);
@@ -190,14 +192,15 @@ pub(crate) fn fit_profile(
             columns.push(((total - (count << COUNT_SHIFT)) as f32 / (8 * count.max(1)) as f32, count as f32));
         }
     });
-    let mut some: Vec<f32> = columns.iter().step_by(width.div_ceil(31)).map(|column| column.0).collect();
+    let mut some: Vec<f32> =
+        columns.iter().step_by(width.div_ceil(TYPICAL_COLUMNS)).map(|column| column.0).collect();
     let middle = (some.len() - 1) / 2;
     let typical = *some.select_nth_unstable_by(middle, f32::total_cmp).1;
-    let worth = if group.parts == 2 { 14.0 } else { 22.0 };
+
     let mut changes = Vec::new();
     for (column, (half_octaves, count)) in columns.into_iter().enumerate() {
         let excess = half_octaves - typical;
-        if excess.abs() > 0.6 && count * (0.17 * excess * excess).min(0.4 * excess.abs()) > worth {
+        if excess.abs() > LEAST_EXCESS && count * profile_saving(excess) > CHANGE_BITS[group.parts - 1] {
             let new = (profile[column] + (excess + 0.5f32.copysign(excess)) as i32)
                 .clamp(-LEVEL_LIMIT / 4, LEVEL_LIMIT / 4);
             changes.push((column, new - profile[column]));

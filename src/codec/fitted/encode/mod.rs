@@ -1,10 +1,59 @@
-//! The encoder.
+//! The encoder, which is free to change. Its thresholds are all in `tuning`.
+//!
+//! `search` chooses the header. Then each group of a segment goes through
+//! `fit -> residuals -> levels -> steps`, 16 lanes at a time.
 
-pub(crate) mod assembly;
-pub(crate) mod factor;
-pub(crate) mod fit;
-pub(crate) mod layer;
-pub(crate) mod levels;
-pub(crate) mod residuals;
-pub(crate) mod search;
-pub(crate) mod segment;
+mod assembly;
+mod factor;
+mod fills;
+mod fit;
+mod frequencies;
+mod layer;
+mod levels;
+mod residuals;
+pub(super) mod search;
+mod segment;
+mod steps;
+mod tuning;
+
+use self::assembly::{Piece, length_of};
+pub(super) use self::search::PREDICTORS;
+use self::tuning::{Effort, segments::RANKING_SAMPLE};
+use super::format::header::Header;
+use super::format::layers::Layers;
+use crate::codec::Job;
+use crate::simd::float_mode::with_ieee_floats;
+
+fn pieces(job: &Job, layers: &Layers, index: usize) -> Vec<Piece> {
+    with_ieee_floats(|| segment::encode(job.machine.level, layers, index, job.data, Effort::of(job.preset)))
+}
+
+/// The payload's length, judged by a few segments.
+pub(super) fn estimate(job: &Job, header: &Header) -> usize {
+    let (layers, count) = (Layers::new(header), header.tiling.segments());
+    let sample: Vec<_> = (0..count).step_by(count.div_ceil(RANKING_SAMPLE).max(1)).collect();
+    let groups = |indices: &mut dyn Iterator<Item = usize>| {
+        indices.map(|index| header.tiling.segment(index).len()).sum::<usize>()
+    };
+    let (all, sampled) = (groups(&mut (0..count)), groups(&mut sample.iter().copied()));
+    let lengths = job.machine.map(sample, |index| length_of(&pieces(job, &layers, index)));
+    header.write().len() + lengths.iter().sum::<usize>() * all / sampled.max(1)
+}
+
+pub(super) fn encode(job: &Job, out: &mut [u8]) -> Option<usize> {
+    let mut headers = search::headers(job);
+    let header = if headers.len() == 1 {
+        headers.pop()
+    } else {
+        headers.into_iter().min_by_key(|header| estimate(job, header))
+    }?;
+    let (fields, layers) = (header.write(), Layers::new(&header));
+    let (start, rest) = out.split_at_mut_checked(fields.len())?;
+    start.copy_from_slice(&fields);
+    let length = assembly::write(job.machine, header.tiling.segments(), rest, |index| {
+        let mut pieces = pieces(job, &layers, index);
+        pieces.insert(0, Piece::length_of(length_of(&pieces)));
+        pieces
+    })?;
+    Some(fields.len() + length)
+}

@@ -1,10 +1,12 @@
 //! The encoder's first pass over a group: the guess for each word, and how far off it is.
 
-use crate::codec::fitted::format::bins::mantissa_bits;
+use super::tuning::residuals::*;
 use crate::codec::fitted::format::model::{Model, with_model};
-use crate::codec::fitted::format::predictor::{Predictor, infinity};
+use crate::codec::fitted::format::numbers::{infinity, mantissa_bits};
+use crate::codec::fitted::format::predictor::Predictor;
 use crate::codec::fitted::format::tiling::Group;
 use crate::simd::Level;
+
 use crate::simd::sixteen::{Register, Vector};
 
 /// Sizes are logarithms, with this many steps to an octave.
@@ -63,8 +65,8 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
     // The top bits of a float are a rough logarithm. These turn it into a size, in units of bins.
     let bias = if W::BITS == 32 { 127 } else { 1023 };
     let origin = SIZE_ORIGIN + OCTAVE * if FLOAT { mantissa } else { -bias };
-    // An exact guess still leaves the rounding of the value: about a third of its spacing.
-    let finest = SIZE_ORIGIN - 3 * OCTAVE / 2;
+
+    let finest = SIZE_ORIGIN - (OCTAVE as f64 * EXACT_GUESS_DEPTH) as i64;
     let mut scan = predictor.scan::<G>(&model.window, group, words.fill.is_some());
     let mut recent_grid = Vector::<W::Narrow>::splat(ANY_GRID * OCTAVE);
     for row in 0..group.height {
@@ -91,7 +93,10 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
                 let is_free = is_missing
                     | if FLOAT { word.float_abs() } else { word }.equal(Vector::splat(0)).narrowed();
                 grid = is_free.select(Vector::splat(ANY_GRID), coarsest_grid::<W, FLOAT>(word));
-                recent_grid = is_free.select(recent_grid, (recent_grid + OCTAVE / 4).min(grid << 8));
+                recent_grid = is_free.select(
+                    recent_grid,
+                    (recent_grid + (OCTAVE as f64 * GRID_RECOVERY) as i64).min(grid << 8),
+                );
                 floor = floor
                     .max((recent_grid + finest).unless(recent_grid.equal(Vector::splat(ANY_GRID * OCTAVE))));
             }
@@ -99,9 +104,8 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
             if group.parts == 2 {
                 let partner = size.swap_pairs();
                 if words.fill.is_some() || !group.is_full {
-                    // The larger of two residuals is usually this much above one alone.
                     let is_alone = is_missing ^ is_missing.swap_pairs();
-                    size = size.max(partner) + (is_alone & (4 * OCTAVE / 5));
+                    size = size.max(partner) + (is_alone & (OCTAVE as f64 * PAIR_EXCESS) as i64);
                 } else {
                     size = size.max(partner);
                 }

@@ -3,13 +3,9 @@
 //! The symbol says how many bins the word lies from its guess, and the raw bits where it is in its bin.
 //! Bins are about a third of the residuals' scale, so those bits are as good as random.
 
-use super::predictor::infinity;
-use super::tables::{ESCAPE, FILL, Fields};
+use super::numbers::{infinity, mantissa_bits};
+use super::symbols::{ESCAPE, FILL, Fields};
 use crate::simd::sixteen::{Register, Vector};
-
-pub(crate) const fn mantissa_bits(bits: i64) -> i64 {
-    if bits == 32 { 23 } else { 52 }
-}
 
 /// The finest and the coarsest bin.
 ///

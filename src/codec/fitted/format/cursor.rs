@@ -4,7 +4,7 @@
 
 use super::model::Model;
 use super::runs::{Runs, Scales};
-use super::tables::{FIRST_FILL_CONTEXT, FIRST_SCALE_CONTEXT};
+use super::symbols::{FIRST_FILL_CONTEXT, FIRST_SCALE_CONTEXT};
 use super::tiling::Group;
 use crate::simd::sixteen::{Register, Vector};
 

@@ -1,4 +1,4 @@
-//! Everything that is decided for a whole chunk, and its header.
+//! The header: everything that holds for a whole chunk.
 
 use super::bits::{BitReader, BitWriter};
 use super::model::Model;
@@ -9,15 +9,15 @@ use super::tiling::Tiling;
 use crate::{Layout, Result};
 
 #[derive(Clone)]
-pub(crate) struct Plan {
+pub(crate) struct Header {
     pub numbers: Numbers,
     pub repeats: Repeats,
     pub tiling: Tiling,
     pub model: Model,
 }
 
-impl Plan {
-    pub fn header(&self) -> Vec<u8> {
+impl Header {
+    pub fn write(&self) -> Vec<u8> {
         let mut out = BitWriter::default();
         self.numbers.write(&mut out);
         self.tiling.planes.write(&mut out);

@@ -1,18 +1,38 @@
-//! What a chunk means.
+//! What a chunk means. Stored data depends on all of this, so it may grow but never change.
+//!
+//! The modules are in the order of `docs/format.md`.
 
-pub(crate) mod bins;
-pub(crate) mod bits;
-pub(crate) mod cursor;
-pub(crate) mod fills;
-pub(crate) mod header;
-pub(crate) mod model;
-pub(crate) mod numbers;
-pub(crate) mod planes;
-pub(crate) mod predictor;
-pub(crate) mod repeats;
-pub(crate) mod runs;
-pub(crate) mod tables;
-pub(crate) mod tiling;
-pub(crate) mod transfer;
-pub(crate) mod transpose;
-pub(crate) mod window;
+pub(super) mod bits;
+
+// The header.
+pub(super) mod header;
+
+pub(super) mod elements;
+pub(super) mod numbers;
+
+pub(super) mod planes;
+
+pub(super) mod repeats;
+
+pub(super) mod tiling;
+pub(super) mod transfer;
+mod transpose;
+
+pub(super) mod model;
+pub(super) mod window;
+
+// Layers.
+pub(super) mod layers;
+pub(super) mod states;
+pub(super) mod symbols;
+pub(super) mod tables;
+
+// A group.
+pub(super) mod fills;
+pub(super) mod runs;
+
+pub(super) mod bins;
+pub(super) mod cursor;
+
+// The guess.
+pub(super) mod predictor;

@@ -1,8 +1,8 @@
 //! What a chunk's numbers really are, and the words of 32 or 64 bits that hold them while they are coded.
 
 use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use super::elements::Elements;
 use super::planes::{self, Axis};
-use super::repeats::Elements;
 use crate::simd::{Level, vectorized};
 use crate::{Element, Layout, Result, Scalar};
 
@@ -24,6 +24,11 @@ impl Word {
         matches!(self, Self::F32 | Self::F64)
     }
 
+    /// The bits of a float's fraction.
+    pub fn mantissa_bits(self) -> u32 {
+        mantissa_bits(8 * self.size() as i64) as u32
+    }
+
     /// The integers of the same size.
     pub fn integer(self) -> Self {
         if self.size() == 4 { Self::I32 } else { Self::I64 }
@@ -37,6 +42,16 @@ impl Word {
             Self::F64 => f64::from_bits(bits),
         }
     }
+}
+
+/// The bits of the fraction in floats of this width.
+pub(crate) const fn mantissa_bits(bits: i64) -> i64 {
+    if bits == 32 { 23 } else { 52 }
+}
+
+/// The bits of infinity in floats of this width.
+pub(crate) const fn infinity(bits: i64) -> i64 {
+    if bits == 32 { 0xff << 23 } else { 0x7ff << 52 }
 }
 
 /// The float64 with the value of this float32, or the payload of this NaN.

@@ -1,6 +1,7 @@
 //! The guess for each word: a weighted sum of earlier values, in an order that the format fixes.
 
 use super::model::Model;
+use super::numbers::infinity;
 use super::tiling::Group;
 use super::window::{Term, Weights, Window, power_of_two};
 use crate::simd::sixteen::{LANES, Register, Vector};
@@ -169,11 +170,6 @@ pub(crate) struct Scan<'a, G: Register> {
     is_full: bool,
     left: Vector<G>,
     mean: MovingMean<G>,
-}
-
-/// The bits of infinity in floats of this width.
-pub(crate) const fn infinity(bits: i64) -> i64 {
-    if bits == 32 { 0xff << 23 } else { 0x7ff << 52 }
 }
 
 impl<G: Register> Scan<'_, G> {

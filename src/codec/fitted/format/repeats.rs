@@ -1,76 +1,16 @@
 //! Planes that need no coding: constant ones, and copies or conjugates of an earlier one.
 
 use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use super::elements::{Elements, element, with_size};
 use super::planes::{LISTED_ELEMENTS, Planes, Tile};
-use crate::{Result, Scalar};
+use crate::Result;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Repeat {
+pub(crate) enum Repeat {
     /// Every element has these bits.
     Constant(u128),
     /// The same as the plane this far back, or its conjugate.
     Copy { distance: u32, conjugate: bool },
-}
-
-/// The elements of a chunk as plain bits.
-#[derive(Clone, Copy)]
-pub(crate) struct Elements {
-    pub scalar: Scalar,
-    pub parts: usize,
-}
-
-/// Evaluates `$body` with the constant `$size` set to the size of one element.
-macro_rules! with_size {
-    ($elements:expr, $size:ident => $body:expr) => {
-        with_size!(@ $elements, $size, $body, 1 2 4 8 16)
-    };
-    (@ $elements:expr, $size:ident, $body:expr, $($sizes:literal)*) => {
-        match $elements.size() {
-            $($sizes => {
-                const $size: usize = $sizes;
-                $body
-            })*
-            _ => unreachable!("an element is one or two numbers"),
-        }
-    };
-}
-
-#[inline(always)]
-fn element<const SIZE: usize>(data: &[u8], offset: usize) -> u128 {
-    let mut bytes = [0; 16];
-    bytes[..SIZE].copy_from_slice(&data[offset..offset + SIZE]);
-    u128::from_le_bytes(bytes)
-}
-
-impl Elements {
-    pub fn size(self) -> usize {
-        self.scalar.size() * self.parts
-    }
-
-    pub fn read(self, data: &[u8], offset: usize) -> u128 {
-        with_size!(self, SIZE => element::<SIZE>(data, offset))
-    }
-
-    /// With the sign of a float's imaginary part flipped, or an integer's negated.
-    #[inline(always)]
-    fn conjugate<const SIZE: usize>(self, bits: u128) -> u128 {
-        if self.scalar.is_float() {
-            return bits ^ 1 << (8 * SIZE - 1);
-        }
-        let real = bits & ((1 << (4 * SIZE)) - 1);
-        real.wrapping_sub(bits - real) & (u128::MAX >> (128 - 8 * SIZE))
-    }
-
-    /// A hash of the elements at `offsets` that conjugation keeps, and whether they are all equal.
-    pub fn fingerprint(self, data: &[u8], offsets: impl Iterator<Item = usize>) -> (u64, bool) {
-        let real = u64::MAX >> (64 - 8 * self.scalar.size());
-        let (mut hash, mut first, mut is_flat) = (0u64, None, true);
-        for bits in offsets.map(|offset| self.read(data, offset)) {
-            hash = (hash.rotate_left(29) ^ (bits as u64 & real)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            is_flat &= *first.get_or_insert(bits) == bits;
-        }
-        (hash, is_flat)
-    }
 }
 
 /// Evaluates `$body` with `$value` giving a repeat's element, from the chunk and the offset of its source.
@@ -100,7 +40,7 @@ impl Repeat {
         planes.plane(if let Self::Copy { distance, .. } = self { index - distance as usize } else { index })
     }
 
-    fn holds(self, elements: Elements, planes: &Planes, index: usize, data: &[u8]) -> bool {
+    pub fn holds(self, elements: Elements, planes: &Planes, index: usize, data: &[u8]) -> bool {
         let (plane, source) = (planes.plane(index), self.source(planes, index));
         if plane.height != source.height {
             return false;
@@ -130,57 +70,12 @@ pub(crate) struct Repeats {
     stored: Vec<u8>,
 }
 
-/// A few offsets spread over a plane.
-pub(crate) fn probes<'a>(
-    planes: &'a Planes,
-    plane: &'a Tile,
-    count: usize,
-) -> impl Iterator<Item = usize> + 'a {
-    (0..count).map(move |probe| {
-        let row = ((probe * 5 + 2) % 8 * 2 + 1) * plane.height / 16;
-        let column = ((probe * 3 + 4) % 8 * 2 + 1) * plane.width / 16;
-        planes.row_start(plane, row) + column * planes.column.stride
-    })
-}
-
 impl Repeats {
-    /// Also returns the planes that are left to code, if any repeats.
-    pub fn find(elements: Elements, planes: &Planes, data: &[u8]) -> (Self, Option<Vec<u32>>) {
-        let size = planes.typical_height() * planes.column.length;
-        // Looking at smaller planes takes longer than coding them.
-        if data.len() / elements.size() / planes.count() < 2 * LISTED_ELEMENTS {
-            return (Self::default(), None);
-        }
-        let slots = (2 * planes.count()).next_power_of_two();
-        let mut seen = vec![u32::MAX; slots];
-        let (mut coded, mut hashes) = (Vec::new(), Vec::new());
+    /// Stores planes, in ascending order, and what each repeats.
+    pub fn new(elements: Elements, list: impl Iterator<Item = (u32, Repeat)>) -> Self {
         let (mut out, mut count, mut next, mut previous) = (BitWriter::default(), 0, 0, Repeat::Constant(0));
-        for index in 0..planes.count() {
-            let plane = planes.plane(index);
-            let (hash, is_flat) = elements.fingerprint(data, probes(planes, &plane, (size / 16).clamp(3, 8)));
-            let mut slot = (hash >> (64 - slots.ilog2())) as usize;
-            for _ in 0..16 {
-                if hashes.get(seen[slot] as usize).is_some_and(|&other| other != hash) {
-                    slot = (slot + 1) % slots;
-                } else {
-                    break;
-                }
-            }
-            let twin = coded.get(seen[slot] as usize).map(|&twin: &u32| index as u32 - twin);
-            let constant =
-                is_flat.then(|| Repeat::Constant(elements.read(data, planes.row_start(&plane, 0))));
-            let copies = [false, true][..elements.parts]
-                .iter()
-                .filter_map(|&conjugate| Some(Repeat::Copy { distance: twin?, conjugate }));
-            let Some(repeat) =
-                constant.into_iter().chain(copies).find(|repeat| repeat.holds(elements, planes, index, data))
-            else {
-                seen[slot] = coded.len() as u32;
-                coded.push(index as u32);
-                hashes.push(hash);
-                continue;
-            };
-            out.number(index - next);
+        for (index, repeat) in list {
+            out.number((index - next) as usize);
             out.flag(repeat == previous);
             match repeat {
                 _ if repeat == previous => {}
@@ -198,7 +93,7 @@ impl Repeats {
             }
             (count, next, previous) = (count + 1, index + 1, repeat);
         }
-        (Self { count, stored: out.finish() }, (count > 0).then_some(coded))
+        Self { count, stored: out.finish() }
     }
 
     fn for_each(
@@ -242,7 +137,7 @@ impl Repeats {
         }
     }
 
-    /// The inverse of [`Self::write`], with the list that [`Self::find`] gives.
+    /// The inverse of [`Self::write`]. Also returns the planes that are left to code, if any repeats.
     pub fn read(
         input: &mut BitReader,
         elements: Elements,

@@ -1,8 +1,9 @@
 //! Ranks the axes by how well neighbours along each one predict a value and its scale.
 
+use super::repeats::fingerprint;
 use super::{Chunk, rough_log2, scattered};
+use crate::codec::fitted::encode::tuning::axes::*;
 
-const LINE: usize = 8;
 const PREDICTORS: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +21,11 @@ pub(super) struct AxisScore {
 
 impl AxisScore {
     pub fn predicts(&self) -> bool {
-        self.gain < -0.25
+        self.gain < -LEAST_GAIN
     }
 
     pub fn predicts_well(&self) -> bool {
-        self.gain < -0.7
+        self.gain < -GOOD_GAIN
     }
 }
 
@@ -60,10 +61,10 @@ fn residuals(line: &[[f64; 2]], i: usize, sum: [f64; 2], paired: bool) -> [f64; 
 fn score(chunk: &Chunk, axis: usize) -> AxisScore {
     let (along, parts) = (chunk.axes[axis], chunk.numbers.elements.parts);
     let (length, floor) =
-        (along.length.min(LINE), if chunk.numbers.word().is_float() { 1e-300 } else { 0.4 });
+        (along.length.min(LINE), if chunk.numbers.word().is_float() { 1e-300 } else { INTEGER_RESIDUAL });
     let (mut sums, mut scatters, mut count, mut lines) = ([0.0; PREDICTORS], [0.0; PREDICTORS], 0.0, 0.0);
-    let wanted = (chunk.values / 3072).clamp(10, 40) * if length < 4 { 2 } else { 1 };
-    for index in 0..if length > 1 { 3 * wanted } else { 0 } {
+    let wanted = LINES.of(chunk.values) * if length < SHORT_LINE { 2 } else { 1 };
+    for index in 0..if length > 1 { TRIES_PER_LINE * wanted } else { 0 } {
         let start =
             anchor(chunk, index, axis) + scattered(index, axis, along.length - length + 1) * along.stride;
         let (mut line, mut found) = ([[0.0; 2]; LINE], 0);
@@ -78,7 +79,7 @@ fn score(chunk: &Chunk, axis: usize) -> AxisScore {
         for i in 1..found {
             let residuals = residuals(&line, i, sum, parts == 2);
             for (predictor, residual) in residuals.into_iter().enumerate() {
-                let log = rough_log2((residual + residuals[0] * 1e-8 + floor).min(1e300));
+                let log = rough_log2((residual + residuals[0] * MOST_CANCELLATION + floor).min(1e300));
                 (logs[predictor], squares[predictor]) =
                     (logs[predictor] + log, squares[predictor] + log * log);
             }
@@ -94,20 +95,23 @@ fn score(chunk: &Chunk, axis: usize) -> AxisScore {
             break;
         }
     }
-    // The variance of the logarithm of Gaussian noise: any more comes from changes of scale.
-    let steady = if parts == 2 { 0.9 } else { 2.4 };
+    let steady = STEADY_VARIANCE[parts - 1];
     let choices = (0..PREDICTORS).map(|predictor| {
         let gain = (sums[predictor] - sums[0]) / f64::max(count, 1.0) * (1.0 - 1.0 / along.length as f64);
         let variance = if count > lines { scatters[predictor] / (count - lines) } else { steady };
-        (gain, (0.5 * (variance / steady).max(1.0).log2() + 3.0 / along.length as f64) / parts as f64)
+        (
+            gain,
+            (0.5 * (variance / steady).max(1.0).log2() + LINE_START_BITS / along.length as f64)
+                / parts as f64,
+        )
     });
     let (gain, roughness) =
         choices.min_by(|a, b| (a.0 + a.1).total_cmp(&(b.0 + b.1))).expect("there are predictors");
     // Between equals, take what is quickest to move: rows that lie along memory, or lanes that do if numbers are small.
     let size = chunk.numbers.elements.size();
     let preference = match along.stride == size {
-        true if size < 4 => 0.06,
-        true => -0.03,
+        true if size < 4 => SMALL_ALONG_MEMORY,
+        true => ALONG_MEMORY,
         false => 0.0,
     };
     AxisScore { axis, gain, roughness, score: gain + roughness + preference, repeats: repeats(chunk, axis) }
@@ -115,19 +119,19 @@ fn score(chunk: &Chunk, axis: usize) -> AxisScore {
 
 fn repeats(chunk: &Chunk, axis: usize) -> bool {
     let (along, elements) = (chunk.axes[axis], chunk.numbers.elements);
-    // Few small integers agree by chance.
-    let probes = if elements.size() < 4 { 12 } else { 5 };
-    if chunk.axes.len() < 2 || chunk.values / along.length < 32 {
+
+    let probes = if elements.size() < 4 { SMALL_SLICE_PROBES } else { SLICE_PROBES };
+    if chunk.axes.len() < 2 || chunk.values / along.length < LEAST_SLICE_VALUES {
         return false;
     }
     let anchors: Vec<_> = (0..probes).map(|index| anchor(chunk, index, axis)).collect();
-    let slices = along.length.min(48);
+    let slices = along.length.min(SLICES);
     let prints = (0..slices).map(|slice| {
-        elements.fingerprint(chunk.job.data, anchors.iter().map(|anchor| anchor + slice * along.stride))
+        fingerprint(elements, chunk.job.data, anchors.iter().map(|anchor| anchor + slice * along.stride))
     });
     let mut hashes: Vec<_> = prints.filter(|(_, is_flat)| !is_flat).map(|(hash, _)| hash).collect();
     let varied = hashes.len();
     hashes.sort_unstable();
     hashes.dedup();
-    varied > hashes.len() && 5 * (varied - hashes.len()) >= varied
+    varied > hashes.len() && SLICES_PER_COPY * (varied - hashes.len()) >= varied
 }

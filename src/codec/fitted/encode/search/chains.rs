@@ -1,12 +1,10 @@
 //! Finds each row's predecessor where one axis merges baseline and time, with or without averaging.
 
 use super::Chunk;
-use super::axes::anchor;
-use crate::codec::fitted::format::planes::{Chains, LISTED_ELEMENTS};
+use crate::codec::fitted::encode::tuning::chains::*;
 
-/// Numbers in a row's signature.
-const PROBES: usize = 16;
-const TRIAL_ROWS: usize = 8;
+use super::axes::anchor;
+use crate::codec::fitted::format::planes::Chains;
 
 type Signature = [f32; PROBES];
 
@@ -26,7 +24,7 @@ fn distance(a: &Signature, b: &Signature) -> f32 {
 pub(super) fn find(chunk: &Chunk, axis: usize) -> Option<Chains> {
     let (along, parts) = (chunk.axes[axis], chunk.numbers.elements.parts);
     let (rows, row_elements) = (along.length, chunk.values / parts / along.length);
-    if rows < 4 || row_elements < 2 * LISTED_ELEMENTS {
+    if rows < LEAST_ROWS || row_elements < LEAST_ELEMENTS {
         return None;
     }
     let anchors: Vec<_> = (0..PROBES / parts).map(|index| anchor(chunk, index, axis)).collect();
@@ -38,8 +36,7 @@ pub(super) fn find(chunk: &Chunk, axis: usize) -> Option<Chains> {
         }
         signature
     };
-    // Reading the signatures must cost little beside coding the rows, so short rows are searched less far.
-    let reach = rows.min(24 + chunk.values / 384);
+    let reach = rows.min(reach(chunk.values));
     let tail: Vec<_> = (rows - reach..rows).map(signature).collect();
     let trials = TRIAL_ROWS.min(reach / 2);
     // For each of the last rows, its distance to the row 1, 2, 3... before it.
@@ -53,32 +50,30 @@ pub(super) fn find(chunk: &Chunk, axis: usize) -> Option<Chains> {
     own.sort_by(|a, b| a.1.total_cmp(&b.1));
     let (typical, furthest) = (own[trials / 2].1, own[..=trials / 2].iter().map(|nearest| nearest.0).max()?);
 
-    let links = if period > 1 && periodic < 0.6 * means[0] && periodic < 3.0 * typical + 0.15 {
+    let links = if period > 1 && is_periodic(periodic, means[0], typical) {
         (0..rows).map(|row| if row < period { 0 } else { period as u32 }).collect()
-    } else if typical > 0.1 {
+    } else if typical > UNRELATED {
         return None;
-    } else if typical < 0.1 * means[0] && furthest > 1 && means[0] > 0.5 {
+    } else if furthest > 1 && is_interleaved(means[0], typical) {
         let signatures: Vec<_> = (0..rows - reach).map(signature).chain(tail).collect();
-        irregular_links(&signatures, 4 * furthest, (20.0 * typical).clamp(0.05, 0.5), chunk.values / 2 + 4096)
+        irregular_links(&signatures, FURTHER * furthest, link_limit(typical), comparisons(chunk.values))
     } else {
         // Each baseline's times are together, and only the breaks between baselines are sought.
-        let is_break = |pair: &[Signature]| distance(&pair[0], &pair[1]) > (30.0 * typical).clamp(0.1, 0.7);
-        if !(2..=reach / 3).contains(&tail.windows(2).filter(|pair| is_break(pair)).count()) {
+        let is_break = |pair: &[Signature]| distance(&pair[0], &pair[1]) > break_limit(typical);
+        if !(2..=reach / ROWS_PER_BREAK).contains(&tail.windows(2).filter(|pair| is_break(pair)).count()) {
             return None;
         }
         let signatures: Vec<_> = (0..rows - reach).map(signature).chain(tail).collect();
         std::iter::once(0).chain(signatures.windows(2).map(|pair| u32::from(!is_break(pair)))).collect()
     };
-    Chains::new(links).filter(|chains| chains.count() > 1 && 4 * chains.count() <= 3 * rows)
+    Chains::new(links)
+        .filter(|chains| chains.count() > 1 && chains.count() as f32 <= MOST_HEADS * rows as f32)
 }
 
 /// The first of these distances that is about as small as any, counted from 1. Noise makes all times of one baseline alike.
 fn first_near(distances: &[f32]) -> (usize, f32) {
     let least = distances.iter().copied().fold(1.0, f32::min);
-    let index = distances
-        .iter()
-        .position(|&distance| distance <= (4.0 * least).min(least + 0.2 * (1.0 - least)))
-        .unwrap_or(0);
+    let index = distances.iter().position(|&distance| distance <= about_as_near(least)).unwrap_or(0);
     (index + 1, distances[index])
 }
 

@@ -3,19 +3,22 @@
 mod axes;
 mod chains;
 mod multiplier;
+mod patches;
 mod recover;
+mod repeats;
 mod tile_size;
 mod trial;
 
 use self::axes::AxisScore;
 use self::recover::Recovered;
-use self::trial::{Effort, Trial};
+use self::trial::Trial;
+use super::tuning::{Effort, search::*, segments};
 use crate::Preset;
 use crate::codec::Job;
-use crate::codec::fitted::format::header::Plan;
+use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::numbers::Numbers;
 use crate::codec::fitted::format::planes::{Axis, Planes};
-use crate::codec::fitted::format::repeats::Repeats;
+
 use crate::codec::fitted::format::tiling::Tiling;
 use crate::simd::float_mode::with_ieee_floats;
 use crate::simd::sixteen::LANES;
@@ -30,12 +33,6 @@ enum Family {
 }
 
 pub(crate) const PREDICTORS: [&str; 4] = ["none", "mean", "linear", "window"];
-
-/// Values in a segment: enough to pay for its tables, and few enough for the cache and for threads.
-const SEGMENT_VALUES: usize = 1 << 17;
-
-/// With fewer values than this, the search would take longer than the coding, so it tries less.
-const SMALL_CHUNK: usize = 1 << 15;
 
 /// A chunk whose numbers are recovered.
 struct Chunk<'a> {
@@ -90,18 +87,18 @@ fn rough_log2(value: f64) -> f64 {
     value.to_bits() as i64 as f64 / (1u64 << 52) as f64 - 1022.957
 }
 
-/// One plan, or for `max` several that are worth trying.
-pub(crate) fn plans(job: &Job) -> Vec<Plan> {
+/// One header, or for `max` several that are worth trying.
+pub(crate) fn headers(job: &Job) -> Vec<Header> {
     let Recovered { mut numbers, gridded, pairing_is_doubtful } = recover::numbers(job);
-    let mut plans = plans_for(job, numbers, gridded);
+    let mut headers = headers_for(job, numbers, gridded);
     if pairing_is_doubtful && job.preset == Preset::Max {
         numbers.elements.parts = 3 - numbers.elements.parts;
-        plans.extend(plans_for(job, numbers, gridded).into_iter().take(2));
+        headers.extend(headers_for(job, numbers, gridded).into_iter().take(OTHER_PAIRING_HEADERS));
     }
-    plans
+    headers
 }
 
-fn plans_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Plan> {
+fn headers_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Header> {
     let family = job
         .predictor
         .map_or(Family::Window, |index| [Family::None, Family::Mean, Family::Linear, Family::Window][index]);
@@ -116,22 +113,28 @@ fn plans_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Plan> {
         trials.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         trials
     };
-    let mut plans = vec![plan(&chunk, &scores, &trials(Effort::Quick)[0], Effort::Quick, 4)];
+    let mut headers = vec![header(&chunk, &scores, &trials(Effort::Quick)[0], Effort::Quick, WINDOW_SIDE)];
     if job.preset == Preset::Max {
         let trials = trials(Effort::Thorough);
         let thorough =
-            |(trial, side)| with_ieee_floats(|| plan(&chunk, &scores, trial, Effort::Thorough, side));
+            |(trial, side)| with_ieee_floats(|| header(&chunk, &scores, trial, Effort::Thorough, side));
         let is_small = values < SMALL_CHUNK;
-        plans.extend(job.machine.map(
-            trials.iter().take(if is_small { 2 } else { 4 }).map(|trial| (trial, 4)).collect(),
-            thorough,
-        ));
-        if plans[1].model.per_tile {
-            let sides: &[usize] = if is_small { &[5] } else { &[3, 5, 6] };
-            plans.extend(job.machine.map(sides.iter().map(|&side| (&trials[0], side)).collect(), thorough));
+        headers.extend(
+            job.machine.map(
+                trials
+                    .iter()
+                    .take(if is_small { SMALL_KEPT } else { KEPT })
+                    .map(|trial| (trial, WINDOW_SIDE))
+                    .collect(),
+                thorough,
+            ),
+        );
+        if headers[1].model.per_tile {
+            let sides = if is_small { SMALL_OTHER_SIDES } else { OTHER_SIDES };
+            headers.extend(job.machine.map(sides.iter().map(|&side| (&trials[0], side)).collect(), thorough));
         }
     }
-    plans
+    headers
 }
 
 /// The ways to see the chunk as planes that are worth a trial: the planes, the column axis, and whether rows may predict.
@@ -146,7 +149,7 @@ fn orientations(chunk: &Chunk, scores: &[AxisScore], effort: Effort) -> Vec<(Pla
     let mut found = match usable[..] {
         [] | [_] => vec![flat(best)],
         _ if thorough => {
-            let top = &usable[..usable.len().min(if chunk.values < SMALL_CHUNK { 2 } else { 4 })];
+            let top = &usable[..usable.len().min(if chunk.values < SMALL_CHUNK { SMALL_KEPT } else { KEPT })];
             let pairs = top.iter().flat_map(|&column| {
                 top.iter().filter(move |row| row.axis != column.axis).map(move |&row| pair(column, row))
             });
@@ -163,7 +166,7 @@ fn orientations(chunk: &Chunk, scores: &[AxisScore], effort: Effort) -> Vec<(Pla
                 found.push(pair(second, best));
                 found.extend(
                     rest.first()
-                        .filter(|third| third.predicts() && third.score < second.score + 0.5)
+                        .filter(|third| third.predicts() && third.score < second.score + CLOSE_SCORE)
                         .map(|&third| pair(best, third)),
                 );
             }
@@ -194,9 +197,9 @@ fn unpredicted_rows(chunk: &Chunk, scores: &[AxisScore], column: usize) -> Plane
     let next_best = rows.clone().next();
     let row = match chunk.axes[column].length {
         // Runs span several short rows, so those should be of one scale.
-        ..12 => next_best,
+        ..SHORT_ROW => next_best,
         // Lanes that are neighbours in memory move fastest.
-        12..256 => rows
+        SHORT_ROW..LONG_ROW => rows
             .find(|&row| chunk.axes[row].stride >= LANES / 2 * chunk.numbers.elements.size())
             .or(next_best),
         _ => None,
@@ -205,17 +208,17 @@ fn unpredicted_rows(chunk: &Chunk, scores: &[AxisScore], column: usize) -> Plane
 }
 
 /// `side` is that of the window for a sky model.
-fn plan(chunk: &Chunk, scores: &[AxisScore], trial: &Trial, effort: Effort, side: usize) -> Plan {
+fn header(chunk: &Chunk, scores: &[AxisScore], trial: &Trial, effort: Effort, side: usize) -> Header {
     let (numbers, model) = (chunk.numbers, trial.refined(chunk, effort, side));
     let keeps_rows = model.window.border[0] > 0 || effort == Effort::Thorough;
     let planes =
         if keeps_rows { trial.planes.clone() } else { unpredicted_rows(chunk, scores, trial.column.axis) };
-    let (repeats, coded) = Repeats::find(numbers.elements, &planes, chunk.job.data);
+    let (repeats, coded) = repeats::find(numbers.elements, &planes, chunk.job.data);
     let count = coded.as_ref().map_or(planes.count(), Vec::len);
     let size = tile_size::choose(&planes, count, numbers.elements.parts, &model, effort);
     let mut tiling = Tiling::new(planes, coded, numbers.elements.parts, size, 1);
     let groups = tiling.segments().max(1);
-    let segments = (groups * size[0] * size[1] * LANES + SEGMENT_VALUES / 3) / SEGMENT_VALUES;
+    let segments = (groups * size[0] * size[1] * LANES + segments::SPARE_VALUES) / segments::VALUES;
     tiling.groups_per_segment = groups.div_ceil(segments.max(1));
-    Plan { numbers, repeats, tiling, model }
+    Header { numbers, repeats, tiling, model }
 }

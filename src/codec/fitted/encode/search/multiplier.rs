@@ -1,6 +1,7 @@
 //! Looks for a number of which a sample's values are multiples, or nearly so.
 
-use super::recover::mantissa_bits;
+use crate::codec::fitted::encode::tuning::multiplier::*;
+
 use super::rough_log2;
 use crate::codec::fitted::format::numbers::Word;
 use crate::codec::fitted::format::window::power_of_two;
@@ -20,9 +21,9 @@ pub(super) fn common_factor(word: Word, words: &[u64]) -> Option<u64> {
             return None;
         }
     }
-    // A few different values may share a factor by chance.
-    let varied = words.windows(2).filter(|pair| pair[0] != pair[1]).count() >= 12;
-    (varied && words.iter().all(|&bits| size(bits) / factor < 1 << 28)).then_some(factor)
+
+    let varied = words.windows(2).filter(|pair| pair[0] != pair[1]).count() >= LEAST_CHANGES;
+    (varied && words.iter().all(|&bits| size(bits) / factor < LARGEST_MULTIPLE)).then_some(factor)
 }
 
 /// A float's size and its spacing.
@@ -39,21 +40,23 @@ pub(super) fn approximate(word: Word, words: &[u64]) -> Option<f64> {
         Float {
             size,
             spacing: f64::from_bits(size.to_bits() & 0x7ff << 52)
-                * power_of_two(-(mantissa_bits(word) as i32)),
+                * power_of_two(-(word.mantissa_bits() as i32)),
         }
     };
-    let floats: Vec<_> = words.iter().take(128).map(float).filter(|float| float.spacing > 1e-280).collect();
-    if floats.len() < 24 {
+    let floats: Vec<_> =
+        words.iter().take(SAMPLE).map(float).filter(|float| float.spacing > 1e-280).collect();
+    if floats.len() < LEAST_SAMPLE {
         return None;
     }
     let mut steps: Vec<f64> = common_divisor(&floats).into_iter().collect();
-    let is_near_grid = |bits: u64| bits.wrapping_add(4) % 64 <= 8;
-    if 3 * words.iter().filter(|&&bits| is_near_grid(bits)).count() > words.len() {
+    let is_near_grid = |bits: u64| bits.wrapping_add(NEAR_SPACINGS) % GRID_SPACINGS <= 2 * NEAR_SPACINGS;
+    if WORDS_PER_NEAR * words.iter().filter(|&&bits| is_near_grid(bits)).count() > words.len() {
         // The grid is the one that the nearly round values' own grids crowd just above.
         let own_grid = |(&bits, float): (&u64, Float)| {
             float.spacing
                 * power_of_two(
-                    (bits.wrapping_add(32) & !63 | 1 << mantissa_bits(word)).trailing_zeros() as i32
+                    (bits.wrapping_add(GRID_SPACINGS / 2) & !(GRID_SPACINGS - 1) | 1 << word.mantissa_bits())
+                        .trailing_zeros() as i32,
                 )
         };
         let mut grids: Vec<_> = words
@@ -63,28 +66,26 @@ pub(super) fn approximate(word: Word, words: &[u64]) -> Option<f64> {
             .collect();
         let quarter = grids.len() / 4;
         let grid = *grids.select_nth_unstable_by(quarter, f64::total_cmp).1;
-        steps.extend(
-            [0.25, 0.5, 1.0, 2.0].map(|times| grid * times).into_iter().filter(|step| step.is_finite()),
-        );
+        steps.extend(GRID_FACTORS.map(|times| grid * times).into_iter().filter(|step| step.is_finite()));
     }
     let (saved, step) =
         steps.into_iter().map(|step| (saved_bits(&floats, step), step)).max_by(|a, b| a.0.total_cmp(&b.0))?;
     // Grids alone save the zeros that a few neighbours all end in.
-    let zeros = |bits: &u64| (bits | 1 << mantissa_bits(word)).trailing_zeros();
-    let exact = words.iter().filter(|bits| zeros(bits) >= 4).count() as f64 / words.len() as f64;
-    let by_grids =
-        exact.powi(8) * words.iter().map(|bits| f64::from(zeros(bits))).sum::<f64>() / words.len() as f64;
-    (saved > by_grids + 1.0).then_some(step)
+    let zeros = |bits: &u64| (bits | 1 << word.mantissa_bits()).trailing_zeros();
+    let exact = words.iter().filter(|bits| zeros(bits) >= EXACT_ZEROS).count() as f64 / words.len() as f64;
+    let by_grids = exact.powi(RUN_NEIGHBOURS) * words.iter().map(|bits| f64::from(zeros(bits))).sum::<f64>()
+        / words.len() as f64;
+    (saved > by_grids + LEAST_SAVING).then_some(step)
 }
 
 /// The mean bits saved by storing a multiple of `step` and an adjustment.
 fn saved_bits(floats: &[Float], step: f64) -> f64 {
     let saved = floats.iter().map(|&Float { size, spacing }| {
         if size / step >= f64::from(i32::MAX) {
-            return -32.0;
+            return -OVERFLOW_BITS;
         }
         let adjustment = (size - nearest(size / step) * step).abs() / spacing;
-        rough_log2(step / spacing).min(40.0) - 0.5 - 1.2 * rough_log2(2.0 * adjustment + 1.0).min(34.0)
+        saving(rough_log2(step / spacing), rough_log2(2.0 * adjustment + 1.0))
     });
     saved.sum::<f64>() / floats.len() as f64
 }
@@ -97,7 +98,7 @@ fn nearest(value: f64) -> f64 {
 /// Euclid's algorithm, which stops when the remainder is lost in the rounding errors that it has gathered.
 fn divisor(mut a: Float, mut b: Float) -> Option<Float> {
     while b.size > 2.0 * b.spacing {
-        if b.size < 16.0 * b.spacing || a.size > 1e12 * b.size {
+        if b.size < CLEAR_SPACINGS * b.spacing || a.size > LARGEST_COUNT * b.size {
             return None;
         }
         let times = nearest(a.size / b.size);
@@ -112,20 +113,20 @@ fn common_divisor(floats: &[Float]) -> Option<f64> {
     sorted.sort_unstable_by_key(|float| float.size.to_bits());
     let gaps =
         sorted.windows(2).map(|pair| Float { size: pair[1].size - pair[0].size, spacing: pair[1].spacing });
-    let gaps: Vec<_> = gaps.filter(|gap| gap.size > 16.0 * gap.spacing).take(24).collect();
+    let gaps: Vec<_> = gaps.filter(|gap| gap.size > CLEAR_SPACINGS * gap.spacing).take(GAPS).collect();
     let divisors: Vec<_> = gaps.as_chunks().0.iter().filter_map(|&[a, b]| divisor(a, b)).collect();
-    let votes = |a: &Float| divisors.iter().filter(|b| (a.size - b.size).abs() < 0.02 * a.size).count();
+    let votes = |a: &Float| divisors.iter().filter(|b| (a.size - b.size).abs() < AGREEMENT * a.size).count();
     let mut step = *divisors
         .iter()
-        .filter(|a| votes(a) >= 4)
+        .filter(|a| votes(a) >= LEAST_VOTES)
         .max_by_key(|a| (votes(a), std::cmp::Reverse(a.spacing.to_bits())))?;
     // Each larger multiple whose count is certain pins the step down further.
     for _ in 0..2 {
         for float in gaps.iter().chain(&sorted) {
-            let count = nearest((float.size / step.size).min(1e12));
+            let count = nearest((float.size / step.size).min(LARGEST_COUNT));
             let fits = (float.size - count * step.size).abs() <= 2.0 * (count * step.spacing + float.spacing);
             if count >= 1.0
-                && count * step.spacing < 0.2 * step.size
+                && count * step.spacing < CERTAIN_COUNT * step.size
                 && fits
                 && float.spacing / count < step.spacing
             {
@@ -136,7 +137,7 @@ fn common_divisor(floats: &[Float]) -> Option<f64> {
     // The step that the most values are exact products of: the middle of the range that they all allow.
     let (mut least, mut most) = (step.size - step.spacing, step.size + step.spacing);
     for float in &sorted {
-        let count = nearest((float.size / step.size).min(1e12)).max(1.0);
+        let count = nearest((float.size / step.size).min(LARGEST_COUNT)).max(1.0);
         let (low, high) =
             ((float.size - 0.5 * float.spacing) / count, (float.size + 0.5 * float.spacing) / count);
         if low <= most && high >= least {

@@ -2,6 +2,8 @@
 
 use super::{multiplier, rough_log2, scattered};
 use crate::Scalar;
+use crate::codec::fitted::encode::tuning::recover::*;
+
 use crate::codec::Job;
 use crate::codec::fitted::format::numbers::{Numbers, Word, narrow, widen};
 use crate::codec::fitted::format::window::power_of_two;
@@ -18,7 +20,7 @@ pub(super) struct Recovered {
 pub(super) fn numbers(job: &Job) -> Recovered {
     let mut numbers = Numbers::plain(job.layout, true);
     let elements = job.data.len() / numbers.elements.size();
-    let offsets: Vec<_> = (0..(elements / 64).clamp(32, 192).min(elements))
+    let offsets: Vec<_> = (0..SAMPLE.of(elements).min(elements))
         .map(|index| scattered(index, 0, elements) * numbers.elements.size())
         .collect();
     let sample = |numbers: &Numbers| -> Vec<u64> {
@@ -41,15 +43,15 @@ pub(super) fn numbers(job: &Job) -> Recovered {
     }
     let word = numbers.word();
     let [real, lopsided] = if numbers.elements.parts == 2 { unlike_parts(word, &words) } else { [0.0; 2] };
-    // A part that is zero costs next to nothing in a pair, but a tiny one is an escape.
-    if real + lopsided > 0.75 || lopsided > 0.3 {
+
+    if real + lopsided > UNPAIRING_UNLIKE || lopsided > UNPAIRING_TINY {
         numbers.elements.parts = 1;
     }
     let spike = spike(word, &words);
     words.retain(|&bits| Some(bits) != spike && word.value(bits) != 0.0 && word.value(bits).is_finite());
 
     let mut gridded = are_round(
-        words.iter().map(|&bits| if word.is_float() { bits | 1 << mantissa_bits(word) } else { bits }),
+        words.iter().map(|&bits| if word.is_float() { bits | 1 << word.mantissa_bits() } else { bits }),
     );
     // Zero is so rare among floats with all their digits that it can always be the fill.
     numbers.fill = spike.or(Some(0).filter(|_| word.is_float() && !gridded));
@@ -70,7 +72,7 @@ pub(super) fn numbers(job: &Job) -> Recovered {
             f64::NAN.to_bits()
         }));
     }
-    let is_coarse = |step: f64| exact_grid.is_none_or(|exact| step > 64.0 * exact);
+    let is_coarse = |step: f64| exact_grid.is_none_or(|exact| step > COARSER_STEP * exact);
     if let Some(step) = word
         .is_float()
         .then(|| multiplier::approximate(word, &words))
@@ -79,19 +81,15 @@ pub(super) fn numbers(job: &Job) -> Recovered {
     {
         (numbers.multiplier, numbers.fill, gridded) = (Some(step.to_bits()), spike, false);
     }
-    Recovered { numbers, gridded, pairing_is_doubtful: (0.03..0.9).contains(&lopsided) }
+    Recovered { numbers, gridded, pairing_is_doubtful: DOUBTFUL_TINY.contains(&lopsided) }
 }
 
 /// Whether clearly more of these digits end in zeros than chance would have.
 fn are_round(digits: impl ExactSizeIterator<Item = u64>) -> bool {
     let count = digits.len() as f64;
-    // By chance, numbers end in 0.97 zeros on average when counted up to five.
-    f64::from(digits.map(|digits| digits.trailing_zeros().min(5)).sum::<u32>())
-        >= 1.3 * count + 2.0 * count.sqrt()
-}
 
-pub(super) fn mantissa_bits(word: Word) -> u32 {
-    if word.size() == 4 { 23 } else { 52 }
+    f64::from(digits.map(|digits| digits.trailing_zeros().min(COUNTED_ZEROS)).sum::<u32>())
+        >= round_zeros(count)
 }
 
 fn all_float32(job: &Job) -> bool {
@@ -109,7 +107,7 @@ fn unlike_parts(word: Word, words: &[u64]) -> [f64; 2] {
     let pairs = words.as_chunks().0.iter().map(|pair: &[u64; 2]| pair.map(|bits| word.value(bits).abs()));
     let (mut counts, mut all) = ([0.0; 2], 0.0f64);
     for [real, imaginary] in pairs.filter(|pair| pair[0] + pair[1] > 0.0) {
-        if (rough_log2(real) - rough_log2(imaginary)).abs() > 8.0 {
+        if (rough_log2(real) - rough_log2(imaginary)).abs() > UNLIKE_OCTAVES {
             counts[usize::from(real.min(imaginary) > 0.0)] += 1.0;
         }
         all += 1.0;
@@ -131,14 +129,15 @@ fn spike(word: Word, words: &[u64]) -> Option<u64> {
         .iter()
         .max_by_key(|slot| slot.1)
         .map(|slot| slot.0)
-        .filter(|&bits| is_special(bits) || 8 * count(bits) > words.len());
+        .filter(|&bits| is_special(bits) || WORDS_PER_SPIKE * count(bits) > words.len());
     let candidate = common.unwrap_or(0);
     let distance = |bits: u64| (word.value(bits) - word.value(candidate)).abs();
     let nearest =
         words.iter().map(|&bits| distance(bits)).filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min);
     let near = words.iter().filter(|&&bits| distance(bits) == nearest).count();
-    (count(candidate) > 2 * near.max(1) || count(candidate) > 0 && !word.value(candidate).is_finite())
-        .then_some(candidate)
+    (count(candidate) > SPIKE_HEIGHT * near.max(1)
+        || count(candidate) > 0 && !word.value(candidate).is_finite())
+    .then_some(candidate)
 }
 
 /// A power of two of which every float but the fill is a 32-bit multiple. Minus zero is not one.

@@ -1,9 +1,10 @@
 //! The size of the tiles: few borders, few idle lanes, and little memory.
 
-use super::trial::Effort;
+use crate::codec::fitted::encode::tuning::fit::OWN_ROW_COLUMNS;
+use crate::codec::fitted::encode::tuning::{Effort, tile_size::*};
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::planes::Planes;
-use crate::codec::fitted::format::tiling::{TILE_POSITIONS, TILE_WIDTH};
+use crate::codec::fitted::format::tiling::TILE_WIDTH;
 use crate::simd::sixteen::LANES;
 
 /// The height and width for `count` of these planes.
@@ -14,31 +15,33 @@ pub(super) fn choose(
     model: &Model,
     effort: Effort,
 ) -> [usize; 2] {
-    let (rows, columns, side_by_side) =
-        (planes.typical_height().max(planes.plane(0).height / 4), planes.column.length, LANES / parts);
-    let thorough = effort == Effort::Thorough;
-    // The prices are in bits for each position, so that they can be added up.
-    let border = if model.precise { 12.0 } else { 5.0 };
+    let (rows, columns, side_by_side) = (
+        planes.typical_height().max(planes.plane(0).height / TALLEST_SHARE),
+        planes.column.length,
+        LANES / parts,
+    );
+
+    let border = if model.precise { PRECISE_BORDER_BITS } else { BORDER_BITS };
     let [row_start, column_start] =
-        [1, 0].map(|axis| if model.window.border[axis] > 0 { border } else { 0.5 });
+        [1, 0].map(|axis| if model.window.border[axis] > 0 { border } else { PLAIN_BORDER_BITS });
     let tile = if model.per_tile {
-        12.0 * (model.window.terms.len() * model.window.classes().min(4)) as f32
+        COEFFICIENT_BITS * (model.window.terms.len() * model.window.classes().min(OWN_CLASSES)) as f32
     } else {
-        4.0
+        TILE_BITS
     };
-    // Time has a price too. Idle lanes of 64-bit words waste the most, and tiles of unequal size take slower paths.
-    let idle = if model.word.size() == 8 && count * rows * columns >= 16_384 { 0.6 } else { 0.15 };
-    let (idle_lanes, unequal, memory) = if thorough { (0.01, 0.0, 0.0) } else { (idle, 0.02, 4e-6) };
-    let most = if thorough { TILE_POSITIONS } else { TILE_POSITIONS / 2 };
+    let is_slow = model.word.size() == 8 && count * rows * columns >= SLOW_ELEMENTS;
+    let idle_lanes = if is_slow { SLOW_IDLE_PRICE[effort] } else { IDLE_PRICE[effort] };
+
     // Tiles of unrelated rows, such as different baselines, should not share coefficients.
-    let tallest = if model.per_tile && model.window.border[0] == 0 && columns >= 256 { 1 } else { rows };
+    let tallest =
+        if model.per_tile && model.window.border[0] == 0 && columns >= OWN_ROW_COLUMNS { 1 } else { rows };
 
     let mut best = (f32::INFINITY, [1, 1]);
     let fewest_across = columns.div_ceil(TILE_WIDTH);
-    let more = if count >= 4 * side_by_side { 4 } else { side_by_side };
+    let more = if count >= FEW_CUTS * side_by_side { FEW_CUTS } else { side_by_side };
     for across in (0..more).map(|extra| fewest_across + extra).chain([2 * fewest_across, 4 * fewest_across]) {
         let width = columns.div_ceil(across);
-        let fewest_down = rows.div_ceil((most / width).min(tallest));
+        let fewest_down = rows.div_ceil((MOST_POSITIONS[effort] / width).min(tallest));
         for down in
             (0..more).map(|extra| fewest_down + extra).chain([2, 4, 8].map(|times| times * fewest_down))
         {
@@ -48,15 +51,16 @@ pub(super) fn choose(
                 ((width * height) as f32, tiles.next_multiple_of(side_by_side) as f32);
             let waste = lanes_used * positions / (count.max(1) * rows * columns) as f32;
             let cost = row_start / width as f32
-                + column_start / height as f32 * if model.window.border[0] > 0 { 1.0 } else { 0.02 }
+                + column_start / height as f32
+                    * if model.window.border[0] > 0 { 1.0 } else { UNPREDICTED_TOP_SHARE }
                 + tile / positions
                 + idle_lanes * waste
-                + if rows % height == 0 && columns % width == 0 { 0.0 } else { unequal }
-                + memory * positions;
+                + if rows % height == 0 && columns % width == 0 { 0.0 } else { UNEQUAL_PRICE[effort] }
+                + MEMORY_PRICE[effort] * positions;
             if cost < best.0 {
                 best = (cost, [height, width]);
             }
-            if waste < 1.01 && positions <= 2048.0 {
+            if waste < ENOUGH_WASTE && positions <= ENOUGH_POSITIONS {
                 break;
             }
         }
