@@ -21,7 +21,7 @@ impl Machine {
     /// Follows `RADIOPACK_SIMD`, and `RADIOPACK_THREADS` if `threads` is 0.
     pub fn new(threads: usize) -> Self {
         let read = || Self {
-            level: setting("RADIOPACK_SIMD", "scalar, sse2, avx2 or avx512", Level::capped)
+            level: setting("RADIOPACK_SIMD", "scalar, sse2, sse4, avx2 or avx512", Level::capped)
                 .unwrap_or_else(Level::best),
             threads: setting("RADIOPACK_THREADS", "a whole number from 1 to 1024", |text| {
                 text.parse().ok().filter(|count| (1..=MAX_THREADS).contains(count))

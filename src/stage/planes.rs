@@ -1,23 +1,20 @@
-//! Byte planes: byte 0 of every element, then byte 1 of every element, and so on.
+//! Byte pwidth: byte 0 of every element, then byte 1 of every element, and so on.
 
-use fearless_simd::prelude::*;
+use crate::simd::{Level, NarrowRegister, load_each, store_each, vectorized};
 
-use crate::simd::halves::{zip_halves, zip_within};
-use crate::simd::{Level, vectorized};
-
-/// Sorts `elements`, each of `size` bytes, into `planes` of the same total length.
-pub(crate) fn split(level: Level, size: usize, elements: &[u8], planes: &mut [u8]) {
+/// Sorts `elements`, each of `size` bytes, into `pwidth` of the same total length.
+pub(crate) fn split(level: Level, size: usize, elements: &[u8], pwidth: &mut [u8]) {
     let done = match level {
         Level::Scalar => 0,
-        _ => vectorized!(level, simd => match size {
-            2 => split_vectors::<_, 2>(simd, elements, planes),
-            4 => split_vectors::<_, 4>(simd, elements, planes),
-            8 => split_vectors::<_, 8>(simd, elements, planes),
-            16 => split_vectors::<_, 16>(simd, elements, planes),
+        _ => vectorized!(level, <S>(size: usize, elements: &[u8], pwidth: &mut [u8]) -> usize => match size {
+            2 => split_registers::<S::Single, 2>(elements, pwidth),
+            4 => split_registers::<S::Single, 4>(elements, pwidth),
+            8 => split_registers::<S::Single, 8>(elements, pwidth),
+            16 => split_registers::<S::Single, 16>(elements, pwidth),
             _ => 0,
         }),
     };
-    for (byte, plane) in planes.chunks_exact_mut((elements.len() / size).max(1)).enumerate() {
+    for (byte, plane) in pwidth.chunks_exact_mut((elements.len() / size).max(1)).enumerate() {
         for (slot, element) in plane[done..].iter_mut().zip(elements[done * size..].chunks_exact(size)) {
             *slot = element[byte];
         }
@@ -25,125 +22,41 @@ pub(crate) fn split(level: Level, size: usize, elements: &[u8], planes: &mut [u8
 }
 
 /// Undoes [`split`].
-pub(crate) fn join(level: Level, size: usize, planes: &[u8], elements: &mut [u8]) {
+pub(crate) fn join(level: Level, size: usize, pwidth: &[u8], elements: &mut [u8]) {
     let done = match level {
         Level::Scalar => 0,
-        _ => vectorized!(level, simd => match size {
-            2 => join_vectors::<_, 2>(simd, planes, elements),
-            4 => join_vectors::<_, 4>(simd, planes, elements),
-            8 => join_vectors::<_, 8>(simd, planes, elements),
-            16 => join_vectors::<_, 16>(simd, planes, elements),
+        _ => vectorized!(level, <S>(size: usize, pwidth: &[u8], elements: &mut [u8]) -> usize => match size {
+            2 => join_registers::<S::Single, 2>(pwidth, elements),
+            4 => join_registers::<S::Single, 4>(pwidth, elements),
+            8 => join_registers::<S::Single, 8>(pwidth, elements),
+            16 => join_registers::<S::Single, 16>(pwidth, elements),
             _ => 0,
         }),
     };
-    for (byte, plane) in planes.chunks_exact((elements.len() / size).max(1)).enumerate() {
+    for (byte, plane) in pwidth.chunks_exact((elements.len() / size).max(1)).enumerate() {
         for (&value, element) in plane[done..].iter().zip(elements[done * size..].chunks_exact_mut(size)) {
             element[byte] = value;
         }
     }
 }
 
-/// Returns how many elements it did: all those that fill whole vectors.
+/// Returns how many elements it did: all those that fill whole registers.
 #[inline(always)]
-fn split_vectors<S: Simd, const N: usize>(simd: S, elements: &[u8], planes: &mut [u8]) -> usize {
-    let (lanes, count) = (S::u8s::LEN, elements.len() / N);
-    for (index, group) in elements.chunks_exact(N * lanes).enumerate() {
-        store::<S, N>(deal::<S, N>(load(simd, group, lanes)), &mut planes[index * lanes..], count);
+fn split_registers<R: NarrowRegister, const N: usize>(elements: &[u8], pwidth: &mut [u8]) -> usize {
+    let (width, count) = (R::BYTES, elements.len() / N);
+    for (index, group) in elements.chunks_exact(N * width).enumerate() {
+        store_each(R::deal::<1, N>(load_each(group, width)), &mut pwidth[index * width..], count);
     }
-    count - count % lanes
+    count - count % width
 }
 
 #[inline(always)]
-fn join_vectors<S: Simd, const N: usize>(simd: S, planes: &[u8], elements: &mut [u8]) -> usize {
-    let (lanes, count) = (S::u8s::LEN, elements.len() / N);
-    for (index, group) in elements.chunks_exact_mut(N * lanes).enumerate() {
-        store::<S, N>(collect::<S, N>(load(simd, &planes[index * lanes..], count)), group, lanes);
+fn join_registers<R: NarrowRegister, const N: usize>(pwidth: &[u8], elements: &mut [u8]) -> usize {
+    let (width, count) = (R::BYTES, elements.len() / N);
+    for (index, group) in elements.chunks_exact_mut(N * width).enumerate() {
+        store_each(R::collect::<N>(load_each(&pwidth[index * width..], count)), group, width);
     }
-    count - count % lanes
-}
-
-/// `N` vectors that start `stride` bytes apart.
-#[inline(always)]
-pub(crate) fn load<S: Simd, const N: usize>(simd: S, bytes: &[u8], stride: usize) -> [S::u8s; N] {
-    let mut vectors = [S::u8s::splat(simd, 0); N];
-    for (index, vector) in vectors.iter_mut().enumerate() {
-        *vector = S::u8s::from_slice(simd, &bytes[index * stride..][..S::u8s::LEN]);
-    }
-    vectors
-}
-
-/// The counterpart of [`load`].
-#[inline(always)]
-pub(crate) fn store<S: Simd, const N: usize>(vectors: [S::u8s; N], bytes: &mut [u8], stride: usize) {
-    for (index, vector) in vectors.iter().enumerate() {
-        vector.store_slice(&mut bytes[index * stride..][..S::u8s::LEN]);
-    }
-}
-
-/// Deals the bytes out like cards: byte `i` goes to vector `i % N`. `N` is a power of two up to 16.
-///
-/// The rounds are written out, because the compiler keeps the vectors in memory if they are a loop.
-#[inline(always)]
-pub(crate) fn deal<S: Simd, const N: usize>(mut vectors: [S::u8s; N]) -> [S::u8s; N] {
-    if S::u8s::LEN > 32 {
-        unzip::<S, N>(&mut vectors, Shuffle::Whole, true);
-        unzip::<S, N>(&mut vectors, Shuffle::Whole, N > 2);
-        unzip::<S, N>(&mut vectors, Shuffle::Whole, N > 4);
-        unzip::<S, N>(&mut vectors, Shuffle::Whole, N > 8);
-    } else {
-        // A zip rotates the bits of a byte's index by one. Four bring those of its place in a half to the top.
-        zip::<S, N>(&mut vectors, Shuffle::Halves, S::u8s::LEN == 32);
-        zip::<S, N>(&mut vectors, Shuffle::WithinHalves, true);
-        zip::<S, N>(&mut vectors, Shuffle::WithinHalves, true);
-        zip::<S, N>(&mut vectors, Shuffle::WithinHalves, true);
-        zip::<S, N>(&mut vectors, Shuffle::WithinHalves, true);
-    }
-    vectors
-}
-
-/// Undoes [`deal`].
-#[inline(always)]
-pub(crate) fn collect<S: Simd, const N: usize>(mut vectors: [S::u8s; N]) -> [S::u8s; N] {
-    let shuffle = if S::u8s::LEN == 32 { Shuffle::WithinHalves } else { Shuffle::Whole };
-    zip::<S, N>(&mut vectors, shuffle, true);
-    zip::<S, N>(&mut vectors, shuffle, N > 2);
-    zip::<S, N>(&mut vectors, shuffle, N > 4);
-    zip::<S, N>(&mut vectors, shuffle, N > 8);
-    unzip::<S, N>(&mut vectors, Shuffle::Halves, S::u8s::LEN == 32);
-    vectors
-}
-
-/// What a round mixes: the bytes of whole vectors, those of each 16-byte half, or the halves themselves.
-#[derive(Clone, Copy, PartialEq)]
-enum Shuffle {
-    Whole,
-    WithinHalves,
-    Halves,
-}
-
-/// A riffle shuffle of the first `N / 2` vectors with the others, if it is `needed`.
-#[inline(always)]
-fn zip<S: Simd, const N: usize>(vectors: &mut [S::u8s; N], shuffle: Shuffle, needed: bool) {
-    let old = *vectors;
-    for pair in 0..if needed { N / 2 } else { 0 } {
-        let (a, b) = (old[pair], old[pair + N / 2]);
-        (vectors[2 * pair], vectors[2 * pair + 1]) = match shuffle {
-            Shuffle::Whole => a.interleave(b),
-            Shuffle::WithinHalves => zip_within::<S>(a, b),
-            Shuffle::Halves => zip_halves::<S>(a, b),
-        };
-    }
-}
-
-/// Undoes a [`zip`] of whole vectors or of halves.
-#[inline(always)]
-fn unzip<S: Simd, const N: usize>(vectors: &mut [S::u8s; N], shuffle: Shuffle, needed: bool) {
-    let old = *vectors;
-    for pair in 0..if needed { N / 2 } else { 0 } {
-        let (a, b) = (old[2 * pair], old[2 * pair + 1]);
-        (vectors[pair], vectors[pair + N / 2]) =
-            if shuffle == Shuffle::Halves { zip_halves::<S>(a, b) } else { a.deinterleave(b) };
-    }
+    count - count % width
 }
 
 #[cfg(test)]

@@ -1,17 +1,17 @@
 //! Data seen as rows of 16 words, with zeros before its start and after its end.
 
-use crate::simd::lanes::{Lanes, ROW_WORDS};
+use crate::simd::{LANES, NarrowRegister};
 
 /// The bytes in a row.
-pub(crate) const ROW: usize = 4 * ROW_WORDS;
+pub(crate) const ROW: usize = 4 * LANES;
 
 /// The vector that starts `distance` bytes before `place`.
 #[inline(always)]
-pub(crate) fn load<V: Lanes>(data: &[u8], place: usize, distance: usize) -> V {
+pub(crate) fn load<V: NarrowRegister>(data: &[u8], place: usize, distance: usize) -> V {
     let start = place.wrapping_sub(distance);
     match data.get(start..start.wrapping_add(V::BYTES)) {
         Some(bytes) => V::load(bytes),
-        None if place + V::BYTES <= distance => V::splat(0),
+        None if place + V::BYTES <= distance => V::word(0),
         None => V::load(&overhanging(data, start)),
     }
 }
@@ -23,7 +23,7 @@ fn overhanging(data: &[u8], start: usize) -> [u8; ROW] {
 
 /// Writes as much of `vector` at `place` as fits.
 #[inline(always)]
-pub(crate) fn store<V: Lanes>(vector: V, data: &mut [u8], place: usize) {
+pub(crate) fn store<V: NarrowRegister>(vector: V, data: &mut [u8], place: usize) {
     if let Some(bytes) = data.get_mut(place..place + V::BYTES) {
         vector.store(bytes);
     } else {
@@ -42,8 +42,8 @@ fn store_start(row: &[u8; ROW], data: &mut [u8], place: usize) {
 
 /// The sum of all lanes.
 #[inline(always)]
-pub(crate) fn total<V: Lanes>(vector: V) -> usize {
-    let mut words = [0; ROW_WORDS];
+pub(crate) fn total<V: NarrowRegister>(vector: V) -> usize {
+    let mut words = [0; LANES];
     vector.store_words(&mut words);
     words.iter().sum::<u32>() as usize
 }

@@ -1,10 +1,7 @@
 //! The bit transpose: row `8j + k` of a block holds bit `k` of byte `j` of every element.
 
-use fearless_simd::prelude::*;
-
-use crate::simd::gfni::Gfni;
-use crate::simd::{Level, vectorized};
-use crate::stage::planes::{self, collect, deal, load, store};
+use crate::simd::{Level, NarrowRegister, load_each, store_each, vectorized};
+use crate::stage::planes;
 
 /// Transposes a multiple of 8 elements of `size` bytes. All three slices are equally long.
 pub(super) fn shuffle(level: Level, size: usize, elements: &[u8], scratch: &mut [u8], rows: &mut [u8]) {
@@ -18,7 +15,9 @@ pub(super) fn shuffle(level: Level, size: usize, elements: &[u8], scratch: &mut 
     for (plane, rows) in planes.chunks_exact(count).zip(rows.chunks_exact_mut(count)) {
         let done = match level {
             Level::Scalar => 0,
-            _ => vectorized!(level, simd => shuffle_vectors(simd, plane, rows)),
+            _ => {
+                vectorized!(level, <S>(plane: &[u8], rows: &mut [u8]) -> usize => shuffle_registers::<S::Single>(plane, rows))
+            }
         };
         for (column, bytes) in plane.as_chunks().0.iter().enumerate().skip(done) {
             for (row, byte) in transpose_square(*bytes).into_iter().enumerate() {
@@ -35,7 +34,9 @@ pub(super) fn unshuffle(level: Level, size: usize, rows: &[u8], scratch: &mut [u
     for (plane, rows) in planes.chunks_exact_mut(count).zip(rows.chunks_exact(count)) {
         let done = match level {
             Level::Scalar => 0,
-            _ => vectorized!(level, simd => unshuffle_vectors(simd, rows, plane)),
+            _ => {
+                vectorized!(level, <S>(rows: &[u8], plane: &mut [u8]) -> usize => unshuffle_registers::<S::Single>(rows, plane))
+            }
         };
         for (column, bytes) in plane.as_chunks_mut().0.iter_mut().enumerate().skip(done) {
             *bytes = transpose_square(std::array::from_fn(|row| rows[row * (count / 8) + column]));
@@ -56,56 +57,23 @@ fn transpose_square(bytes: [u8; 8]) -> [u8; 8] {
     bits.to_le_bytes()
 }
 
-/// Returns how many columns it did: all those that fill whole vectors.
+/// Returns how many columns it did: all those that fill whole registers.
 #[inline(always)]
-fn shuffle_vectors<S: Simd>(simd: S, plane: &[u8], rows: &mut [u8]) -> usize {
-    let (lanes, columns) = (S::u8s::LEN, plane.len() / 8);
-    for (index, group) in plane.chunks_exact(8 * lanes).enumerate() {
-        let mut vectors = load(simd, group, lanes);
-        if let Some(gfni) = Gfni::of(simd) {
-            gfni.transpose_squares::<S>(&mut vectors);
-            vectors = deal::<S, 8>(vectors);
-        } else {
-            vectors = deal::<S, 8>(vectors);
-            transpose_across(simd, &mut vectors);
-        }
-        store::<S, 8>(vectors, &mut rows[index * lanes..], columns);
+fn shuffle_registers<R: NarrowRegister>(plane: &[u8], rows: &mut [u8]) -> usize {
+    let columns = plane.len() / 8;
+    for (index, bytes) in plane.chunks_exact(8 * R::BYTES).enumerate() {
+        store_each(R::to_bit_planes(load_each(bytes, R::BYTES)), &mut rows[index * R::BYTES..], columns);
     }
-    columns - columns % lanes
+    columns - columns % R::BYTES
 }
 
 #[inline(always)]
-fn unshuffle_vectors<S: Simd>(simd: S, rows: &[u8], plane: &mut [u8]) -> usize {
-    let (lanes, columns) = (S::u8s::LEN, plane.len() / 8);
-    for (index, group) in plane.chunks_exact_mut(8 * lanes).enumerate() {
-        let mut vectors = load(simd, &rows[index * lanes..], columns);
-        if let Some(gfni) = Gfni::of(simd) {
-            vectors = collect::<S, 8>(vectors);
-            gfni.transpose_squares::<S>(&mut vectors);
-        } else {
-            transpose_across(simd, &mut vectors);
-            vectors = collect::<S, 8>(vectors);
-        }
-        store::<S, 8>(vectors, group, lanes);
+fn unshuffle_registers<R: NarrowRegister>(rows: &[u8], plane: &mut [u8]) -> usize {
+    let columns = plane.len() / 8;
+    for (index, bytes) in plane.chunks_exact_mut(8 * R::BYTES).enumerate() {
+        store_each(R::from_bit_planes(load_each(&rows[index * R::BYTES..], columns)), bytes, R::BYTES);
     }
-    columns - columns % lanes
-}
-
-/// [`transpose_square`] in each lane, on the eight bytes that the vectors have there.
-#[inline(always)]
-fn transpose_across<S: Simd>(simd: S, vectors: &mut [S::u8s; 8]) {
-    #[inline(always)]
-    fn swap<S: Simd>(simd: S, vectors: &mut [S::u8s; 8], distance: usize, mask: u32, firsts: [usize; 4]) {
-        for first in firsts {
-            let (a, b): (S::u32s, S::u32s) = (vectors[first].bitcast(), vectors[first + distance].bitcast());
-            let change = ((a >> distance as u32) ^ b) & S::u32s::splat(simd, mask);
-            vectors[first] = (a ^ (change << distance as u32)).bitcast();
-            vectors[first + distance] = (b ^ change).bitcast();
-        }
-    }
-    swap(simd, vectors, 1, 0x5555_5555, [0, 2, 4, 6]);
-    swap(simd, vectors, 2, 0x3333_3333, [0, 1, 4, 5]);
-    swap(simd, vectors, 4, 0x0f0f_0f0f, [0, 1, 2, 3]);
+    columns - columns % R::BYTES
 }
 
 #[cfg(test)]

@@ -1,16 +1,16 @@
 //! The four bytes that describe each lane of a block, stored as changes from the block before.
 
 use super::lane::{Planes, TOP};
-use crate::simd::lanes::{Lanes, ROW_WORDS};
+use crate::simd::{LANES, NarrowRegister};
 
-type Field = [u8; ROW_WORDS];
+type Field = [u8; LANES];
 /// A field as two integers, which work on 8 lanes at a time.
 type Halves = [u64; 2];
 
 /// The bytes that a field takes in each form: unchanged, 2-bit changes, 4-bit changes, and new values.
 const LENGTHS: [usize; 4] = [0, 4, 8, 16];
 /// A control byte, then the fields.
-pub(super) const MAX_LENGTH: usize = 1 + 4 * ROW_WORDS;
+pub(super) const MAX_LENGTH: usize = 1 + 4 * LANES;
 
 const EVERY_BYTE: u64 = u64::MAX / 255;
 const TOP_BITS: u64 = 0x80 * EVERY_BYTE;
@@ -23,18 +23,18 @@ pub(super) struct Descriptors([Field; 4]);
 impl Descriptors {
     /// The planes, flags and base of one column.
     #[inline(always)]
-    pub fn get<V: Lanes>(&self, column: usize) -> (Planes<V>, V, V) {
-        let lane = column * V::LANES;
+    pub fn get<V: NarrowRegister>(&self, column: usize) -> (Planes<V>, V, V) {
+        let lane = column * V::WIDTH;
         let [high, low, flags, base] = &self.0;
         let flags = V::load_bytes(&flags[lane..]);
         let (high, low) = (V::load_bytes(&high[lane..]), V::load_bytes(&low[lane..]));
-        (Planes { high, low, top: flags & V::splat(TOP) }, flags, V::load_bytes(&base[lane..]))
+        (Planes { high, low, top: flags & V::word(TOP) }, flags, V::load_bytes(&base[lane..]))
     }
 
     #[inline(always)]
-    pub fn set<V: Lanes>(&mut self, column: usize, planes: Planes<V>, flags: V, base: V) {
+    pub fn set<V: NarrowRegister>(&mut self, column: usize, planes: Planes<V>, flags: V, base: V) {
         for (field, values) in self.0.iter_mut().zip([planes.high, planes.low, flags | planes.top, base]) {
-            values.store_bytes(&mut field[column * V::LANES..]);
+            values.store_bytes(&mut field[column * V::WIDTH..]);
         }
     }
 
@@ -66,7 +66,7 @@ impl Descriptors {
         let mut length = 1;
         for (index, field) in self.0.iter_mut().enumerate() {
             let form = usize::from(bytes[0] >> (2 * index) & 3);
-            let stored: Halves = bytemuck::pod_read_unaligned(&bytes[length..length + ROW_WORDS]);
+            let stored: Halves = bytemuck::pod_read_unaligned(&bytes[length..length + LANES]);
             let unfolded = u64::from(stored[0] as u32) | (stored[0] >> 2) << 32;
             let (changes, mask, bias) = match form {
                 0 => continue,

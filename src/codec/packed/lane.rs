@@ -5,7 +5,7 @@
 
 use super::tile::{Block, ROWS, get};
 use crate::Scalar;
-use crate::simd::lanes::{Lanes, ROW_WORDS};
+use crate::simd::{LANES, NarrowRegister};
 
 /// The flag for keeping the top plane of each number.
 pub(super) const TOP: u32 = 1;
@@ -15,13 +15,13 @@ pub(super) const SECOND: u32 = 4;
 
 /// The mask of the lanes whose `flags` hold any of `wanted`.
 #[inline(always)]
-pub(super) fn flagged<V: Lanes>(flags: V, wanted: u32) -> V {
-    V::splat(0).less(flags & V::splat(wanted))
+pub(super) fn flagged<V: NarrowRegister>(flags: V, wanted: u32) -> V {
+    V::word(0).less(flags & V::word(wanted))
 }
 
 /// The bits of `residual` that differ from the bit below.
 #[inline(always)]
-pub(super) fn changes<V: Lanes>(residual: V) -> V {
+pub(super) fn changes<V: NarrowRegister>(residual: V) -> V {
     residual ^ (residual + residual)
 }
 
@@ -33,7 +33,7 @@ fn number_bits(scalar: Scalar) -> u32 {
 
 /// Copies the lowest number in each word to the others.
 #[inline(always)]
-fn repeated<V: Lanes>(scalar: Scalar, number: V) -> V {
+fn repeated<V: NarrowRegister>(scalar: Scalar, number: V) -> V {
     let half = if scalar.size() == 1 { number | number.shl(8) } else { number };
     if scalar.size() <= 2 { half | half.shl(16) } else { half }
 }
@@ -46,19 +46,19 @@ pub(super) struct Planes<V> {
     pub top: V,
 }
 
-impl<V: Lanes> Planes<V> {
+impl<V: NarrowRegister> Planes<V> {
     /// The fewest that include every bit of `changes`.
     #[inline(always)]
     pub fn covering(scalar: Scalar, changes: V) -> Self {
         let half = if scalar.size() <= 2 { changes | changes.shr(16) } else { changes };
         let number = if scalar.size() == 1 { half | half.shr(8) } else { half };
         let top_bit = number_bits(scalar) - 1;
-        let body = number & V::splat((1 << top_bit) - 1);
-        let lowest = (body & (V::splat(0) - body)) | (body.less(V::splat(1)) & V::splat(1));
+        let body = number & V::word((1 << top_bit) - 1);
+        let lowest = (body & (V::word(0) - body)) | (body.less(V::word(1)) & V::word(1));
         Self {
-            low: V::splat(31) - lowest.leading_zeros(),
-            high: V::splat(32) - body.leading_zeros(),
-            top: number.shr(top_bit) & V::splat(TOP),
+            low: V::word(31) - lowest.leading_zeros(),
+            high: V::word(32) - body.leading_zeros(),
+            top: number.shr(top_bit) & V::word(TOP),
         }
     }
 
@@ -71,7 +71,7 @@ impl<V: Lanes> Planes<V> {
     #[inline(always)]
     pub fn bits(self, scalar: Scalar) -> V {
         let top_bit = number_bits(scalar) - 1;
-        let body = self.high.min(V::splat(top_bit)).ones() & V::splat(!0).shl_each(self.low);
+        let body = self.high.min_unsigned(V::word(top_bit)).ones() & V::word(!0).shl_each(self.low);
         repeated(scalar, body | self.top.shl(top_bit))
     }
 }
@@ -81,39 +81,39 @@ const WIDE_EXPONENT_OFFSET: u32 = 1023 - 127;
 
 /// The word that a lane with no neighbours subtracts, given its base.
 #[inline(always)]
-pub(super) fn base_word<V: Lanes>(scalar: Scalar, base: V) -> V {
+pub(super) fn base_word<V: NarrowRegister>(scalar: Scalar, base: V) -> V {
     match scalar {
-        Scalar::F64 => (base + V::splat(WIDE_EXPONENT_OFFSET)).shl(20) & V::splat(0).less(base),
+        Scalar::F64 => (base + V::word(WIDE_EXPONENT_OFFSET)).shl(20) & V::word(0).less(base),
         _ => repeated(scalar, base.shl(number_bits(scalar) - 8 - u32::from(scalar.is_float()))),
     }
 }
 
 /// A base in the middle of each lane's values. For floats that is an exponent.
 #[inline(always)]
-pub(super) fn middle<V: Lanes>(scalar: Scalar, block: &Block, column: usize) -> V {
+pub(super) fn middle<V: NarrowRegister>(scalar: Scalar, block: &Block, column: usize) -> V {
     if scalar.size() >= 4 && !scalar.is_float() {
-        return V::splat(0);
+        return V::word(0);
     }
-    let flip = V::splat(if scalar.is_signed_integer() { 1 << 31 } else { 0 });
+    let flip = V::word(if scalar.is_signed_integer() { 1 << 31 } else { 0 });
     let sign = u32::from(scalar.is_float());
-    let (mut least, mut most) = (V::splat(!0), V::splat(0));
+    let (mut least, mut most) = (V::word(!0), V::word(0));
     if scalar.is_float() {
         for row in 0..ROWS {
             let word = get::<V>(block, row, column);
-            (least, most) = (least.min(word + word), most.max(word + word));
+            (least, most) = (least.min_unsigned(word + word), most.max_unsigned(word + word));
         }
     } else {
         for row in 0..ROWS {
             let word = get::<V>(block, row, column) ^ flip;
-            (least, most) = (least.min(word), most.max(word));
+            (least, most) = (least.min_unsigned(word), most.max_unsigned(word));
         }
     }
     let shift = if scalar == Scalar::F64 { 20 + sign } else { 24 };
-    let middle = (least.shr(shift) + most.shr(shift) + V::splat(1)).shr(1);
+    let middle = (least.shr(shift) + most.shr(shift) + V::word(1)).shr(1);
     if scalar != Scalar::F64 {
         return middle ^ flip.shr(24);
     }
-    const HIGH_WORDS: [u32; ROW_WORDS] = [0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0];
-    let offset = V::splat(WIDE_EXPONENT_OFFSET);
-    (middle.max(offset) - offset).min(V::splat(255)) & V::load_words(&HIGH_WORDS[column * V::LANES..])
+    const HIGH_WORDS: [u32; LANES] = [0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0];
+    let offset = V::word(WIDE_EXPONENT_OFFSET);
+    (middle.max(offset) - offset).min(V::word(255)) & V::load_words(&HIGH_WORDS[column * V::WIDTH..])
 }

@@ -16,8 +16,7 @@ mod tile;
 use super::{Entry, Job};
 use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
-use crate::simd::Level;
-use crate::simd::lanes::Kernel;
+use crate::simd::{Level, vectorized};
 use crate::stage::rows::ROW;
 use crate::stage::segments;
 use crate::stage::view::{self, TRIAL_BYTES};
@@ -98,7 +97,9 @@ fn encode_segment<'a>(
     push_varint(&mut header, distances.second.unwrap_or(0));
     let (start, out) = out.split_at_mut_checked(header.len())?;
     start.copy_from_slice(&header);
-    Some(header.len() + encode::Blocks { data, scalar, distances, out }.run_at(job.machine.level)?)
+    let length = vectorized!(job.machine.level, <S>(data: &[u8], scalar: Scalar, distances: Distances, out: &mut [u8])
+        -> Option<usize> => encode::blocks::<S::Single>(data, scalar, distances, out));
+    Some(header.len() + length?)
 }
 
 fn decode(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
@@ -118,11 +119,13 @@ fn decode_segment(level: Level, scalar: Scalar, mut reader: Reader, out: &mut [u
         return Err(Error::Corrupt("a distance between neighbours is impossible"));
     }
     let distances = Distances { first, second: (second != 0).then_some(second) };
-    let Some(step) = grid else {
-        return decode::Blocks { reader, scalar, distances, out }.run_at(level);
+    let unpack = |scalar, out: &mut [u8]| {
+        vectorized!(level, <S>(reader: Reader<'_>, scalar: Scalar, distances: Distances, out: &mut [u8])
+            -> Result<()> => decode::blocks::<S::Single>(reader, scalar, distances, out))
     };
+    let Some(step) = grid else { return unpack(scalar, out) };
     let start = out.len() - out.len() / scalar.size() * 4;
-    decode::Blocks { reader, scalar: Scalar::I32, distances, out: &mut out[start..] }.run_at(level)?;
+    unpack(Scalar::I32, &mut out[start..])?;
     grid::from_whole_numbers(level, scalar, step, out);
     Ok(())
 }

@@ -3,8 +3,7 @@
 use super::lane::{Planes, base_word, changes, middle};
 use super::tile::{BLOCK, Block, ROWS, Tile, get, window};
 use crate::Scalar;
-use crate::simd::Level;
-use crate::simd::lanes::{Kernel, Lanes, ROW_WORDS};
+use crate::simd::{LANES, Level, NarrowRegister, vectorized};
 use crate::stage::rows::ROW;
 use crate::stage::view;
 
@@ -28,7 +27,7 @@ const USUAL_DESCRIPTORS: usize = 14;
 
 /// How many planes each lane of each sampled block keeps.
 #[derive(Clone, Copy)]
-struct Counts([[u8; ROW_WORDS]; MAX_SAMPLES]);
+struct Counts([[u8; LANES]; MAX_SAMPLES]);
 
 impl Counts {
     fn min(mut self, other: &Self) -> Self {
@@ -61,7 +60,10 @@ pub(super) fn make(
     strides: impl Iterator<Item = usize>,
 ) -> Plan {
     let spare = &mut [Tile::ZERO; 4];
-    let mut measure = |distances| Measure { samples, scalar, distances, spare }.run_at(level);
+    let mut measure = |distances| {
+        vectorized!(level, <S>(samples: &[Sample<'_>], scalar: Scalar, distances: Option<Distances>, spare: &mut [Tile; 4])
+            -> Counts => measure::<S::Single>(samples, scalar, distances, spare))
+    };
 
     let alone = measure(None);
     let singles: Vec<_> = candidates(strides, samples[0].0.len())
@@ -100,42 +102,36 @@ fn candidates(strides: impl Iterator<Item = usize>, bytes: usize) -> Vec<usize> 
 }
 
 /// Counts planes when every lane uses all of `distances`, or else its base.
-struct Measure<'a> {
-    samples: &'a [Sample<'a>],
+#[inline(always)]
+fn measure<V: NarrowRegister>(
+    samples: &[Sample],
     scalar: Scalar,
     distances: Option<Distances>,
-    spare: &'a mut [Tile; 4],
-}
-
-impl Kernel for Measure<'_> {
-    type Output = Counts;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) -> Counts {
-        let mut counts = Counts([[0; ROW_WORDS]; MAX_SAMPLES]);
-        for (&(segment, start), counts) in self.samples.iter().zip(&mut counts.0) {
-            let blocks = Neighbours::new(segment, start, self.distances, self.spare);
-            for column in 0..V::PER_ROW {
-                let mut changed = V::splat(0);
-                if self.distances.is_none() {
-                    let base = base_word::<V>(self.scalar, middle(self.scalar, blocks.own, column));
-                    for row in 0..ROWS {
-                        changed = changed | changes(get::<V>(blocks.own, row, column) - base);
-                    }
-                } else {
-                    for row in 0..ROWS {
-                        let mut residual = get::<V>(blocks.own, row, column) - get(blocks.first, row, column);
-                        if let Some((second, both)) = blocks.second {
-                            residual = residual - get(second, row, column) + get(both, row, column);
-                        }
-                        changed = changed | changes(residual);
-                    }
+    spare: &mut [Tile; 4],
+) -> Counts {
+    let mut counts = Counts([[0; LANES]; MAX_SAMPLES]);
+    for (&(segment, start), counts) in samples.iter().zip(&mut counts.0) {
+        let blocks = Neighbours::new(segment, start, distances, spare);
+        for column in 0..V::PER_VECTOR {
+            let mut changed = V::word(0);
+            if distances.is_none() {
+                let base = base_word::<V>(scalar, middle(scalar, blocks.own, column));
+                for row in 0..ROWS {
+                    changed = changed | changes(get::<V>(blocks.own, row, column) - base);
                 }
-                Planes::covering(self.scalar, changed).count().store_bytes(&mut counts[column * V::LANES..]);
+            } else {
+                for row in 0..ROWS {
+                    let mut residual = get::<V>(blocks.own, row, column) - get(blocks.first, row, column);
+                    if let Some((second, both)) = blocks.second {
+                        residual = residual - get(second, row, column) + get(both, row, column);
+                    }
+                    changed = changed | changes(residual);
+                }
             }
+            Planes::covering(scalar, changed).count().store_bytes(&mut counts[column * V::WIDTH..]);
         }
-        counts
     }
+    counts
 }
 
 /// A block, and the blocks that lie the first distance, the second, and their sum before it.

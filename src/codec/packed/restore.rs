@@ -8,10 +8,10 @@ use super::lane::{FIRST, SECOND, base_word, flagged};
 use super::plan::Distances;
 use super::tile::{BLOCK, Block, ROWS, Tile, get, swap_bytes, window};
 use crate::Scalar;
-use crate::simd::lanes::{Lanes, ROW_WORDS};
+use crate::simd::{LANES, NarrowRegister};
 use crate::stage::rows::{self, ROW};
 
-const MAX_STEPS: usize = ROW_WORDS.ilog2() as usize;
+const MAX_STEPS: usize = LANES.ilog2() as usize;
 
 /// A first distance that is shorter than a vector is undone by a running sum, in steps that double in length.
 pub(super) struct Restorer<V> {
@@ -37,16 +37,16 @@ struct Column<V> {
     unbroken: V,
 }
 
-impl<V: Lanes> Restorer<V> {
+impl<V: NarrowRegister> Restorer<V> {
     #[inline(always)]
     pub fn new(scalar: Scalar, distances: Distances) -> Self {
-        let lanes = (distances.first / 4).min(V::LANES) as u32;
-        let origins: [u32; ROW_WORDS] = from_fn(|lane| V::LANES as u32 - lanes + lane as u32 % lanes);
-        let numbers: [u32; ROW_WORDS] = from_fn(|lane| lane as u32);
-        let (mut steps, mut sources) = (0, [V::splat(0); MAX_STEPS]);
+        let lanes = (distances.first / 4).min(V::WIDTH) as u32;
+        let origins: [u32; LANES] = from_fn(|lane| V::WIDTH as u32 - lanes + lane as u32 % lanes);
+        let numbers: [u32; LANES] = from_fn(|lane| lane as u32);
+        let (mut steps, mut sources) = (0, [V::word(0); MAX_STEPS]);
         for (step, sources) in sources.iter_mut().enumerate() {
-            *sources = V::load_words(&numbers) - V::splat(lanes << step);
-            steps += usize::from(lanes << step < V::LANES as u32);
+            *sources = V::load_words(&numbers) - V::word(lanes << step);
+            steps += usize::from(lanes << step < V::WIDTH as u32);
         }
         Self { scalar, distances, steps, sources, origins: V::load_words(&origins) }
     }
@@ -54,9 +54,9 @@ impl<V: Lanes> Restorer<V> {
     #[inline(always)]
     fn column(&self, descriptors: &Descriptors, column: usize) -> Column<V> {
         let (_, flags, base) = descriptors.get::<V>(column);
-        let (near, far, zero) = (flagged(flags, FIRST), flagged(flags, SECOND), V::splat(0));
+        let (near, far, zero) = (flagged(flags, FIRST), flagged(flags, SECOND), V::word(0));
         let (mut linked, mut unbroken) = ([zero; MAX_STEPS], near);
-        for (linked, sources) in linked.iter_mut().zip(self.sources).take(V::LANES.ilog2() as usize) {
+        for (linked, sources) in linked.iter_mut().zip(self.sources).take(V::WIDTH.ilog2() as usize) {
             let outside = sources.less(zero);
             *linked = outside.select(zero, unbroken);
             unbroken = unbroken & (unbroken.permute(sources) | outside);
@@ -75,8 +75,8 @@ impl<V: Lanes> Restorer<V> {
         start: usize,
     ) {
         let Distances { first, second } = self.distances;
-        let mut columns = V::per_row(self.column(descriptors, 0));
-        for column in 1..V::PER_ROW {
+        let mut columns = V::per_vector(self.column(descriptors, 0));
+        for column in 1..V::PER_VECTOR {
             columns[column] = self.column(descriptors, column);
         }
         // Second neighbours inside this block must wait for their rows. The others are known already.
@@ -85,7 +85,7 @@ impl<V: Lanes> Restorer<V> {
         let outside = (second.filter(|_| inside.is_none()))
             .map(|second| (window(out, start, second, far), window(out, start, first + second, both)));
         let scanned = self.steps > 0 && inside.is_none();
-        for column in 0..V::PER_ROW {
+        for column in 0..V::PER_VECTOR {
             self.add_known(&columns[column], column, outside, scanned, tile);
         }
 
@@ -95,7 +95,7 @@ impl<V: Lanes> Restorer<V> {
         } else if is_plain && !scanned && start >= first {
             let span = &mut out[start - first..start + BLOCK];
             for row in 0..ROWS {
-                for column in 0..V::PER_ROW {
+                for column in 0..V::PER_VECTOR {
                     let span = &mut span[row * ROW + column * V::BYTES..][..first + V::BYTES];
                     let words = get::<V>(&tile.0, row, column) + (V::load(span) & columns[column].near);
                     words.store(&mut span[first..]);
@@ -144,7 +144,7 @@ impl<V: Lanes> Restorer<V> {
     /// The running sums within each of some vectors.
     #[inline(always)]
     fn scan<const N: usize>(&self, terms: &Column<V>, mut vectors: [V; N]) -> [V; N] {
-        for step in 0..V::LANES.ilog2() as usize {
+        for step in 0..V::WIDTH.ilog2() as usize {
             if step < self.steps {
                 for words in &mut vectors {
                     *words = *words + (words.permute(self.sources[step]) & terms.linked[step]);
@@ -166,13 +166,13 @@ impl<V: Lanes> Restorer<V> {
         start: usize,
     ) {
         let mut carry = rows::load::<V>(out, start, V::BYTES).permute(self.origins);
-        let mut passes = V::per_row(carry);
-        for column in 0..V::PER_ROW {
+        let mut passes = V::per_vector(carry);
+        for column in 0..V::PER_VECTOR {
             passes[column] = columns[column].unbroken.permute(self.origins);
         }
         let block = &mut out[start..start + BLOCK];
         for row in 0..ROWS {
-            for column in 0..V::PER_ROW {
+            for column in 0..V::PER_VECTOR {
                 let sums = get::<V>(sums, row, column);
                 (sums + (carry & columns[column].unbroken))
                     .store(&mut block[row * ROW + column * V::BYTES..]);
@@ -194,7 +194,7 @@ impl<V: Lanes> Restorer<V> {
         let first = self.distances.first;
         let mut previous = rows::load::<V>(out, start, V::BYTES);
         for row in 0..(out.len() - start).min(BLOCK).div_ceil(ROW) {
-            for column in 0..V::PER_ROW {
+            for column in 0..V::PER_VECTOR {
                 let (terms, place) = (&columns[column], start + row * ROW + column * V::BYTES);
                 let mut words = get::<V>(partial, row, column);
                 if let Some(second) = inside {

@@ -2,7 +2,7 @@
 
 use std::ops::IndexMut;
 
-use crate::simd::lanes::{Lanes, ROW_WORDS};
+use crate::simd::{LANES, NarrowRegister};
 use crate::stage::rows::ROW;
 
 pub(super) const ROWS: usize = 32;
@@ -19,55 +19,40 @@ impl Tile {
     pub const ZERO: Self = Self([0; BLOCK]);
 
     #[inline(always)]
-    pub fn set<V: Lanes>(&mut self, row: usize, column: usize, vector: V) {
+    pub fn set<V: NarrowRegister>(&mut self, row: usize, column: usize, vector: V) {
         vector.store(&mut self.0[row * ROW + column * V::BYTES..]);
     }
 }
 
 /// One vector of a row. A column is as wide as a vector.
 #[inline(always)]
-pub(super) fn get<V: Lanes>(block: &Block, row: usize, column: usize) -> V {
+pub(super) fn get<V: NarrowRegister>(block: &Block, row: usize, column: usize) -> V {
     V::load(&block[row * ROW + column * V::BYTES..])
 }
 
-/// Half of the transposition, on rows `r`, `r + 8`, `r + 16` and `r + 24`. The halves go in either order.
+/// Half of the transposition, on rows `r`, `r + 8`, `r + 16` and `r + 24`. The other half is
+/// [`swap_bits`](crate::simd::swap_bits) on rows `8 * r` to `8 * r + 7`, before or after.
 #[inline(always)]
-pub(super) fn swap_bytes<V: Lanes>([a, b, c, d]: [V; 4]) -> [V; 4] {
+pub(super) fn swap_bytes<V: NarrowRegister>([a, b, c, d]: [V; 4]) -> [V; 4] {
     let [(a, b), (c, d)] = [a.exchange(b, 8, 0x00ff_00ff), c.exchange(d, 8, 0x00ff_00ff)];
     let [(a, c), (b, d)] = [a.exchange(c, 16, 0xffff), b.exchange(d, 16, 0xffff)];
     [a, b, c, d]
 }
 
-/// The other half, on rows `8 * r` to `8 * r + 7`.
-#[inline(always)]
-pub(super) fn swap_bits<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
-    #[inline(always)]
-    fn round<V: Lanes>(rows: &mut [V; 8], step: usize, mask: u32) {
-        for pair in 0..4 {
-            let low = pair / step * 2 * step + pair % step;
-            (rows[low], rows[low + step]) = rows[low].exchange(rows[low + step], step as u32, mask);
-        }
-    }
-    round(&mut rows, 1, 0x5555_5555);
-    round(&mut rows, 2, 0x3333_3333);
-    round(&mut rows, 4, 0x0f0f_0f0f);
-    rows
-}
-
 /// The planes that each lane keeps, one bit for each.
 #[derive(Default)]
-pub(super) struct Kept(pub [u32; ROW_WORDS]);
+pub(super) struct Kept(pub [u32; LANES]);
 
 impl Kept {
     /// Planes `8 * octet` to `8 * octet + 7`, at the top of each lane; or nothing if no lane keeps one.
     #[inline(always)]
-    pub fn octet<V: Lanes>(&self, octet: usize) -> Option<impl IndexMut<usize, Output = V>> {
-        let (mut columns, mut any) = (V::per_row(V::splat(0)), V::splat(0));
-        for column in 0..V::PER_ROW {
-            columns[column] = V::load_words(&self.0[column * V::LANES..]).shl(24 - 8 * octet as u32);
+    pub fn octet<V: NarrowRegister>(&self, octet: usize) -> Option<impl IndexMut<usize, Output = V>> {
+        let (mut columns, mut any) = (V::per_vector(V::word(0)), V::word(0));
+        for column in 0..V::PER_VECTOR {
+            columns[column] = V::load_words(&self.0[column * V::WIDTH..]).shl(24 - 8 * octet as u32);
             any = any | columns[column];
         }
-        (V::splat(0).less(any.shr(24)).top_bits() != 0).then_some(columns)
+        (V::word(0).less(any.shr(24)).top_bits() != 0).then_some(columns)
     }
 }
 

@@ -10,7 +10,7 @@ mod predict;
 use super::{Entry, Job};
 use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
-use crate::simd::lanes::Kernel;
+use crate::simd::vectorized;
 use crate::stage::rows::ROW;
 use crate::stage::segments;
 use crate::{Error, Layout, Preset, Result, Scalar};
@@ -69,7 +69,9 @@ pub(crate) fn encode_after(earlier: &[&[u8]], job: &Job, out: &mut [u8]) -> Opti
         push_varint(&mut header, past.neighbour);
         let (start, out) = out.split_at_mut_checked(header.len())?;
         start.copy_from_slice(&header);
-        Some(header.len() + pack::Pack { data, past, counts, out }.run_at(job.machine.level)?)
+        let length = vectorized!(job.machine.level, <S>(data: &[u8], past: Past<'_>, counts: Counts, out: &mut [u8])
+            -> Option<usize> => pack::pack::<S::Single>(data, past, counts, out));
+        Some(header.len() + length?)
     })
 }
 
@@ -84,7 +86,8 @@ pub(crate) fn decode_after(
     segments::read(machine, payload, out, |mut reader, start, out| {
         let earlier: Vec<_> = earlier.iter().map(|slice| &slice[start..start + out.len()]).collect();
         let (past, counts) = read_header(&mut reader, layout, &earlier)?;
-        pack::Unpack { reader, past, counts, out }.run_at(machine.level)
+        vectorized!(machine.level, <S>(reader: Reader<'_>, past: Past<'_>, counts: Counts, out: &mut [u8])
+            -> Result<()> => pack::unpack::<S::Single>(reader, past, counts, out))
     })
 }
 

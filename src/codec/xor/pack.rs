@@ -5,7 +5,7 @@
 
 use super::predict::Past;
 use crate::bytes::Reader;
-use crate::simd::lanes::{Kernel, Lanes};
+use crate::simd::NarrowRegister;
 use crate::stage::rows::{self, ROW};
 use crate::{Error, Result};
 
@@ -47,117 +47,102 @@ impl Counts {
     }
 
     #[inline(always)]
-    pub fn of<V: Lanes>(self, residual: V) -> V {
-        residual.leading_zeros().shr(self.unit).min(V::splat(self.largest))
+    pub fn of<V: NarrowRegister>(self, residual: V) -> V {
+        residual.leading_zeros().shr(self.unit).min(V::word(self.largest))
     }
 
     /// The bits that are stored after `count`, and the mask of lanes in which a one above them is not.
     #[inline(always)]
-    pub fn width<V: Lanes>(self, count: V) -> (V, V) {
-        let implied = count.less(V::splat(self.exact_below));
-        (V::splat(32) - count.shl(self.unit) + implied, implied)
+    pub fn width<V: NarrowRegister>(self, count: V) -> (V, V) {
+        let implied = count.less(V::word(self.exact_below));
+        (V::word(32) - count.shl(self.unit) + implied, implied)
     }
 }
 
 /// Gives the length written, if it fits.
-pub(super) struct Pack<'a> {
-    pub data: &'a [u8],
-    pub past: Past<'a>,
-    pub counts: Counts,
-    pub out: &'a mut [u8],
-}
-
-impl Kernel for Pack<'_> {
-    type Output = Option<usize>;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) -> Option<usize> {
-        let Self { data, past, counts, out } = self;
-        let (rows, per_word, zero) = (data.len().div_ceil(ROW), counts.per_word(), V::splat(0));
-        let (count_rows, words) = out.split_at_mut_checked(rows.div_ceil(per_word) * ROW)?;
-        let (mut pending, mut filled, mut length) = (V::per_row(zero), V::per_row(zero), 0);
-        for (group, count_row) in count_rows.chunks_exact_mut(ROW).enumerate().rev() {
-            let mut gathered = V::per_row(zero);
-            for row in (group * per_word..rows.min((group + 1) * per_word)).rev() {
-                for column in 0..V::PER_ROW {
-                    let residual = past.residual::<V>(data, row * ROW + column * V::BYTES);
-                    let count = counts.of(residual);
-                    gathered[column] = gathered[column].shl(counts.bits) | count;
-                    let (width, before) = (counts.width(count).0, filled[column]);
-                    let (bits, after) = (residual & width.ones(), before + width);
-                    let (word, full) = (pending[column] | bits.shl_each(before), V::splat(31).less(after));
-                    let lanes = full.top_bits();
-                    // The last row is still to come, so this overhang never makes a payload fail to fit.
-                    word.compress(lanes).store(words.get_mut(length..length + V::BYTES)?);
-                    length += 4 * lanes.count_ones() as usize;
-                    pending[column] = full.select(bits.shr_each(V::splat(32) - before), word);
-                    filled[column] = after & V::splat(31);
-                }
-            }
-            for column in 0..V::PER_ROW {
-                gathered[column].store(&mut count_row[column * V::BYTES..]);
+#[inline(always)]
+pub(super) fn pack<V: NarrowRegister>(
+    data: &[u8],
+    past: Past,
+    counts: Counts,
+    out: &mut [u8],
+) -> Option<usize> {
+    let (rows, per_word, zero) = (data.len().div_ceil(ROW), counts.per_word(), V::word(0));
+    let (count_rows, words) = out.split_at_mut_checked(rows.div_ceil(per_word) * ROW)?;
+    let (mut pending, mut filled, mut length) = (V::per_vector(zero), V::per_vector(zero), 0);
+    for (group, count_row) in count_rows.chunks_exact_mut(ROW).enumerate().rev() {
+        let mut gathered = V::per_vector(zero);
+        for row in (group * per_word..rows.min((group + 1) * per_word)).rev() {
+            for column in 0..V::PER_VECTOR {
+                let residual = past.residual::<V>(data, row * ROW + column * V::BYTES);
+                let count = counts.of(residual);
+                gathered[column] = gathered[column].shl(counts.bits) | count;
+                let (width, before) = (counts.width(count).0, filled[column]);
+                let (bits, after) = (residual & width.ones(), before + width);
+                let (word, full) = (pending[column] | bits.shl_each(before), V::word(31).less(after));
+                let lanes = full.top_bits();
+                // The last row is still to come, so this overhang never makes a payload fail to fit.
+                word.compress(lanes).store(words.get_mut(length..length + V::BYTES)?);
+                length += 4 * lanes.count_ones() as usize;
+                pending[column] = full.select(bits.shr_each(V::word(32) - before), word);
+                filled[column] = after & V::word(31);
             }
         }
-        let last_row = words.get_mut(length..length + ROW)?;
-        for column in 0..V::PER_ROW {
-            (pending[column] | V::splat(1).shl_each(filled[column]))
-                .store(&mut last_row[column * V::BYTES..]);
+        for column in 0..V::PER_VECTOR {
+            gathered[column].store(&mut count_row[column * V::BYTES..]);
         }
-        Some(count_rows.len() + length + ROW)
     }
-}
-
-pub(super) struct Unpack<'a> {
-    pub reader: Reader<'a>,
-    pub past: Past<'a>,
-    pub counts: Counts,
-    pub out: &'a mut [u8],
-}
-
-impl Kernel for Unpack<'_> {
-    type Output = Result<()>;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) -> Result<()> {
-        const MISMATCH: Error = Error::Corrupt("its residuals do not match their counts");
-        let Self { mut reader, past, counts, out } = self;
-        let (rows, per_word, zero) = (out.len().div_ceil(ROW), counts.per_word(), V::splat(0));
-        let (count_rows, words) = (reader.take(rows.div_ceil(per_word) * ROW)?, reader.rest());
-        let Some(mut left) = words.len().checked_sub(ROW) else { return Err(MISMATCH) };
-        let (mut pending, mut filled, mut gathered) = (V::per_row(zero), V::per_row(zero), V::per_row(zero));
-        for column in 0..V::PER_ROW {
-            pending[column] = V::load(&words[left + column * V::BYTES..]);
-            filled[column] = V::splat(31) - (pending[column] | V::splat(1)).leading_zeros();
-        }
-        for (group, count_row) in count_rows.chunks_exact(ROW).enumerate() {
-            for column in 0..V::PER_ROW {
-                gathered[column] = V::load(&count_row[column * V::BYTES..]);
-            }
-            for row in group * per_word..rows.min((group + 1) * per_word) {
-                for column in (0..V::PER_ROW).rev() {
-                    let count =
-                        (gathered[column] & V::splat((1 << counts.bits) - 1)).min(V::splat(counts.largest));
-                    gathered[column] = gathered[column].shr(counts.bits);
-                    let (width, implied) = counts.width(count);
-                    let before = filled[column] - width;
-                    let lanes = before.top_bits();
-                    left = left.wrapping_sub(4 * lanes.count_ones() as usize);
-                    let Some(next) = words.get(left..left.wrapping_add(V::BYTES)) else {
-                        return Err(MISMATCH);
-                    };
-                    let (newer, kept) = (pending[column], before & V::splat(31));
-                    let word = before.less(zero).select(V::load(next).expand(lanes), newer);
-                    let bits = (word.shr_each(kept) | newer.shl_each(V::splat(32) - kept)) & width.ones();
-                    (pending[column], filled[column]) = (word, kept);
-                    let place = row * ROW + column * V::BYTES;
-                    let residual = bits | (V::splat(1).shl_each(width) & implied);
-                    rows::store(past.restore(out, place, residual), out, place);
-                }
-            }
-        }
-        for column in 0..V::PER_ROW {
-            left += rows::total(filled[column]);
-        }
-        if left == 0 { Ok(()) } else { Err(MISMATCH) }
+    let last_row = words.get_mut(length..length + ROW)?;
+    for column in 0..V::PER_VECTOR {
+        (pending[column] | V::word(1).shl_each(filled[column])).store(&mut last_row[column * V::BYTES..]);
     }
+    Some(count_rows.len() + length + ROW)
+}
+
+#[inline(always)]
+pub(super) fn unpack<V: NarrowRegister>(
+    mut reader: Reader,
+    past: Past,
+    counts: Counts,
+    out: &mut [u8],
+) -> Result<()> {
+    const MISMATCH: Error = Error::Corrupt("its residuals do not match their counts");
+    let (rows, per_word, zero) = (out.len().div_ceil(ROW), counts.per_word(), V::word(0));
+    let (count_rows, words) = (reader.take(rows.div_ceil(per_word) * ROW)?, reader.rest());
+    let Some(mut left) = words.len().checked_sub(ROW) else { return Err(MISMATCH) };
+    let (mut pending, mut filled, mut gathered) =
+        (V::per_vector(zero), V::per_vector(zero), V::per_vector(zero));
+    for column in 0..V::PER_VECTOR {
+        pending[column] = V::load(&words[left + column * V::BYTES..]);
+        filled[column] = V::word(31) - (pending[column] | V::word(1)).leading_zeros();
+    }
+    for (group, count_row) in count_rows.chunks_exact(ROW).enumerate() {
+        for column in 0..V::PER_VECTOR {
+            gathered[column] = V::load(&count_row[column * V::BYTES..]);
+        }
+        for row in group * per_word..rows.min((group + 1) * per_word) {
+            for column in (0..V::PER_VECTOR).rev() {
+                let count = (gathered[column] & V::word((1 << counts.bits) - 1)).min(V::word(counts.largest));
+                gathered[column] = gathered[column].shr(counts.bits);
+                let (width, implied) = counts.width(count);
+                let before = filled[column] - width;
+                let lanes = before.top_bits();
+                left = left.wrapping_sub(4 * lanes.count_ones() as usize);
+                let Some(next) = words.get(left..left.wrapping_add(V::BYTES)) else {
+                    return Err(MISMATCH);
+                };
+                let (newer, kept) = (pending[column], before & V::word(31));
+                let word = before.less(zero).select(V::load(next).expand(lanes), newer);
+                let bits = (word.shr_each(kept) | newer.shl_each(V::word(32) - kept)) & width.ones();
+                (pending[column], filled[column]) = (word, kept);
+                let place = row * ROW + column * V::BYTES;
+                let residual = bits | (V::word(1).shl_each(width) & implied);
+                rows::store(past.restore(out, place, residual), out, place);
+            }
+        }
+    }
+    for column in 0..V::PER_VECTOR {
+        left += rows::total(filled[column]);
+    }
+    if left == 0 { Ok(()) } else { Err(MISMATCH) }
 }

@@ -3,7 +3,7 @@
 use super::pack::Counts;
 use super::predict::{Past, Predictor};
 use crate::codec::Job;
-use crate::simd::lanes::{Kernel, Lanes};
+use crate::simd::{NarrowRegister, vectorized};
 use crate::stage::rows::{self, ROW};
 use crate::stage::{segments, view};
 
@@ -25,7 +25,8 @@ pub(super) fn make<'a>(job: &Job, data: &[u8], earlier: &'a [&'a [u8]]) -> Plan<
     let rows = data.len().div_ceil(ROW);
     let sample: Vec<_> = view::spread(rows, (rows / 128).clamp(8, 64).min(rows)).collect();
     let plan = |past, counts| {
-        let bits = Measure { data, past, counts, rows: &sample }.run_at(job.machine.level);
+        let bits = vectorized!(job.machine.level, <S>(data: &[u8], past: Past<'_>, counts: Counts, sample: &[usize] = &sample)
+            -> usize => measure::<S::Single>(data, past, counts, sample));
         Plan { past, counts, bytes: bits / sample.len() * rows / 8 + rows.div_ceil(counts.per_word()) * ROW }
     };
     let smallest = |plans: &mut dyn Iterator<Item = Plan<'a>>| plans.min_by_key(|plan| plan.bytes);
@@ -54,25 +55,14 @@ pub(super) fn make<'a>(job: &Job, data: &[u8], earlier: &'a [&'a [u8]]) -> Plan<
 }
 
 /// Gives the residual bits in these rows.
-struct Measure<'a> {
-    data: &'a [u8],
-    past: Past<'a>,
-    counts: Counts,
-    rows: &'a [usize],
-}
-
-impl Kernel for Measure<'_> {
-    type Output = usize;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) -> usize {
-        let mut bits = V::splat(0);
-        for row in self.rows {
-            for column in 0..V::PER_ROW {
-                let residual = self.past.residual::<V>(self.data, row * ROW + column * V::BYTES);
-                bits = bits + self.counts.width(self.counts.of(residual)).0;
-            }
+#[inline(always)]
+fn measure<V: NarrowRegister>(data: &[u8], past: Past, counts: Counts, sample: &[usize]) -> usize {
+    let mut bits = V::word(0);
+    for row in sample {
+        for column in 0..V::PER_VECTOR {
+            let residual = past.residual::<V>(data, row * ROW + column * V::BYTES);
+            bits = bits + counts.width(counts.of(residual)).0;
         }
-        rows::total(bits)
     }
+    rows::total(bits)
 }

@@ -1,6 +1,6 @@
 //! The five predictors. They work on the bits of each word as an unsigned integer, so they are exact.
 
-use crate::simd::lanes::Lanes;
+use crate::simd::NarrowRegister;
 use crate::stage::rows::{self, ROW};
 
 /// The most earlier slices that a predictor reads.
@@ -45,7 +45,7 @@ pub(super) struct Past<'a> {
 impl Past<'_> {
     /// The prediction for the vector at `place`, which reads only earlier rows of `data`.
     #[inline(always)]
-    pub fn predict<V: Lanes>(&self, data: &[u8], place: usize) -> V {
+    pub fn predict<V: NarrowRegister>(&self, data: &[u8], place: usize) -> V {
         let row = place / ROW * ROW;
         if row < self.slice {
             return rows::load(data, place, self.neighbour);
@@ -68,7 +68,7 @@ impl Past<'_> {
     }
 
     #[inline(always)]
-    fn back<V: Lanes>(&self, data: &[u8], place: usize, slices: usize, further: usize) -> V {
+    fn back<V: NarrowRegister>(&self, data: &[u8], place: usize, slices: usize, further: usize) -> V {
         let source = if self.slice == 0 { self.earlier[slices - 1] } else { data };
         rows::load(source, place, slices * self.slice + further)
     }
@@ -80,18 +80,18 @@ impl Past<'_> {
 
     /// Of each number in the word, rounded down.
     #[inline(always)]
-    fn average<V: Lanes>(&self, a: V, b: V) -> V {
+    fn average<V: NarrowRegister>(&self, a: V, b: V) -> V {
         let lowest_bits = [0x0101_0101, 0x0001_0001, 1][self.number_size / 2];
-        (a & b) + ((a ^ b) & V::splat(!lowest_bits)).shr(1)
+        (a & b) + ((a ^ b) & V::word(!lowest_bits)).shr(1)
     }
 
     /// Of each number in the word.
     #[inline(always)]
-    fn median<V: Lanes>(&self, a: V, b: V, c: V) -> V {
-        let (mut median, mut number) = (V::splat(0), self.number_mask());
+    fn median<V: NarrowRegister>(&self, a: V, b: V, c: V) -> V {
+        let (mut median, mut number) = (V::word(0), self.number_mask());
         while number != 0 {
-            let (a, b, c) = (a & V::splat(number), b & V::splat(number), c & V::splat(number));
-            median = median | a.min(b).max(a.max(b).min(c));
+            let (a, b, c) = (a & V::word(number), b & V::word(number), c & V::word(number));
+            median = median | a.min_unsigned(b).max_unsigned(a.max_unsigned(b).min_unsigned(c));
             number = number.unbounded_shl(8 * self.number_size as u32);
         }
         median
@@ -101,7 +101,7 @@ impl Past<'_> {
     ///
     /// The bits of short numbers are interleaved, so that the leading zeros that they share lead the word.
     #[inline(always)]
-    pub fn residual<V: Lanes>(&self, data: &[u8], place: usize) -> V {
+    pub fn residual<V: NarrowRegister>(&self, data: &[u8], place: usize) -> V {
         let residual = rows::load::<V>(data, place, 0) ^ self.predict(data, place);
         match self.number_size {
             1 => swap_all(residual, INTERLEAVE_FOUR.into_iter()),
@@ -112,7 +112,7 @@ impl Past<'_> {
 
     /// The vector at `place`, from its [`residual`](Self::residual).
     #[inline(always)]
-    pub fn restore<V: Lanes>(&self, data: &[u8], place: usize, residual: V) -> V {
+    pub fn restore<V: NarrowRegister>(&self, data: &[u8], place: usize, residual: V) -> V {
         let residual = match self.number_size {
             1 => swap_all(residual, INTERLEAVE_FOUR.into_iter().rev()),
             2 => swap_all(residual, INTERLEAVE_TWO.into_iter().rev()),
@@ -127,9 +127,9 @@ const INTERLEAVE_FOUR: [(u32, u32); 3] = [(0xf0f0, 12), (0x00cc_00cc, 6), (0x0a0
 const INTERLEAVE_TWO: [(u32, u32); 4] = [(0xff00, 8), (0x00f0_00f0, 4), (0x0c0c_0c0c, 2), (0x2222_2222, 1)];
 
 #[inline(always)]
-fn swap_all<V: Lanes>(mut word: V, steps: impl Iterator<Item = (u32, u32)>) -> V {
+fn swap_all<V: NarrowRegister>(mut word: V, steps: impl Iterator<Item = (u32, u32)>) -> V {
     for (mask, distance) in steps {
-        let change = (word ^ word.shr(distance)) & V::splat(mask);
+        let change = (word ^ word.shr(distance)) & V::word(mask);
         word = word ^ change ^ change.shl(distance);
     }
     word

@@ -2,7 +2,13 @@
 
 use std::arch::x86_64::*;
 
-use super::{NarrowRegister, Register, Vector, already_narrow, intrinsics, variable_shifts};
+use super::intrinsics::{Orders, entries, intrinsics, operators, proof, variable_shifts};
+use super::{already_narrow, shape};
+use crate::simd::shuffle::riffle;
+use crate::simd::sixteen::Vector;
+use crate::simd::{Kernel, NarrowRegister, Register, Registers};
+
+proof!("avx2" "bmi1" "bmi2" "f16c" "fma" "lzcnt" "movbe" "popcnt");
 
 type Bits = __m256i;
 
@@ -12,47 +18,15 @@ pub(crate) struct Narrow(Bits);
 #[derive(Clone, Copy)]
 pub(crate) struct Wide(Bits);
 
-/// For each mask, the source of each 32-bit piece in an expand and in a compress; -1 zeroes it.
-const fn orders<const MASKS: usize>() -> [[[i8; 8]; 2]; MASKS] {
-    let pieces_per_lane = 8 / MASKS.ilog2() as usize;
-    let mut orders = [[[-1; 8]; 2]; MASKS];
-    let mut mask = 0;
-    while mask < MASKS {
-        let skipped = 8 - mask.count_ones() as usize * pieces_per_lane;
-        let (mut piece, mut rank) = (0, 0);
-        while piece < 8 {
-            if mask >> (piece / pieces_per_lane) & 1 == 1 {
-                orders[mask][0][piece] = rank as i8;
-                orders[mask][1][skipped + rank] = piece as i8;
-                rank += 1;
-            }
-            piece += 1;
-        }
-        mask += 1;
-    }
-    orders
-}
+operators!(Narrow: _mm256_add_epi32 _mm256_sub_epi32 _mm256_and_si256 _mm256_or_si256 _mm256_xor_si256);
+operators!(Wide: _mm256_add_epi64 _mm256_sub_epi64 _mm256_and_si256 _mm256_or_si256 _mm256_xor_si256);
 
-static NARROW_ORDERS: [[[i8; 8]; 2]; 256] = orders();
-static WIDE_ORDERS: [[[i8; 8]; 2]; 16] = orders();
+static NARROW_ORDERS: Orders<256, 8> = Orders::new();
+static WIDE_ORDERS: Orders<16, 8> = Orders::new();
 
 intrinsics! {
-    fn order(table: &[[[i8; 8]; 2]], bits: u32, kind: usize) -> __m256i =
-        _mm256_cvtepi8_epi32(_mm_loadl_epi64(table[bits as usize % table.len()][kind].as_ptr().cast()));
-}
-
-/// Eight entries of `table`, loaded one by one: the gather instruction is microcode that stalls all other work.
-///
-/// # Safety
-/// The CPU has AVX2, and every index is inside the table.
-#[inline(always)]
-pub(super) unsafe fn entries(table: &[u32], indices: &[u32; 8]) -> __m256i {
-    // SAFETY: the caller's promise. The reads are volatile so that the compiler does not make a gather of them again.
-    unsafe {
-        let entry =
-            |lane: usize| *table.get_unchecked(std::ptr::read_volatile(&indices[lane]) as usize) as i32;
-        _mm256_setr_epi32(entry(0), entry(1), entry(2), entry(3), entry(4), entry(5), entry(6), entry(7))
-    }
+    fn order(table: &[[i8; 8]], bits: u32) -> Bits =
+        _mm256_cvtepi8_epi32(_mm_loadl_epi64(table[bits as usize % table.len()].as_ptr().cast()));
 }
 
 macro_rules! any_width {
@@ -60,14 +34,11 @@ macro_rules! any_width {
         intrinsics! {
             fn load(bytes: &[u8]) -> Self = Self(_mm256_loadu_si256(bytes[..32].as_ptr().cast()));
             fn store(self, bytes: &mut [u8]) -> () = _mm256_storeu_si256(bytes[..32].as_mut_ptr().cast(), self.0);
-            fn and(self, other: Self) -> Self = Self(_mm256_and_si256(self.0, other.0));
-            fn or(self, other: Self) -> Self = Self(_mm256_or_si256(self.0, other.0));
-            fn xor(self, other: Self) -> Self = Self(_mm256_xor_si256(self.0, other.0));
             fn expand(self, bits: u32) -> Self = {
-                let order = order(&$orders, bits, 0);
+                let order = order(&$orders.expand, bits);
                 Self(_mm256_andnot_si256(_mm256_srai_epi32::<31>(order), _mm256_permutevar8x32_epi32(self.0, order)))
             };
-            fn compress_high(self, bits: u32) -> Self = Self(_mm256_permutevar8x32_epi32(self.0, order(&$orders, bits, 1)));
+            fn compress_high(self, bits: u32) -> Self = Self(_mm256_permutevar8x32_epi32(self.0, order(&$orders.compress_high, bits)));
         }
     };
 }
@@ -81,25 +52,15 @@ macro_rules! pd {
 }
 
 impl Register for Narrow {
-    type Array = [Self; 2];
-    type Narrow = Self;
-    const BITS: i64 = 32;
-    const WIDTH: usize = 8;
-
-    #[inline(always)]
-    fn repeated(self) -> Self::Array {
-        [self; 2]
-    }
+    shape!(8 x 32, Self);
 
     any_width!(NARROW_ORDERS);
-    already_narrow!(from_narrow into_narrow from_narrow_float into_narrow_float);
+    already_narrow!();
     variable_shifts!("avx2", ymm_reg, shl_each = "vpsllvd", shr_each = "vpsrlvd");
     intrinsics! {
         fn splat(value: i64) -> Self = Self(_mm256_set1_epi32(value as i32));
-        fn add(self, other: Self) -> Self = Self(_mm256_add_epi32(self.0, other.0));
-        fn sub(self, other: Self) -> Self = Self(_mm256_sub_epi32(self.0, other.0));
-        fn shl(self, count: Self) -> Self = Self(_mm256_sllv_epi32(self.0, count.0));
-        fn shr(self, count: Self) -> Self = Self(_mm256_srlv_epi32(self.0, count.0));
+        fn shl(self, count: u32) -> Self = Self(_mm256_sllv_epi32(self.0, Self::splat(count.into()).0));
+        fn shr(self, count: u32) -> Self = Self(_mm256_srlv_epi32(self.0, Self::splat(count.into()).0));
         fn min(self, other: Self) -> Self = Self(_mm256_min_epi32(self.0, other.0));
         fn max(self, other: Self) -> Self = Self(_mm256_max_epi32(self.0, other.0));
         fn less(self, other: Self) -> Self = Self(_mm256_cmpgt_epi32(other.0, self.0));
@@ -118,36 +79,56 @@ impl Register for Narrow {
         fn to_float(self) -> Self = Self(_mm256_castps_si256(_mm256_cvtepi32_ps(self.0)));
         fn to_integer(self) -> Self = Self(_mm256_cvtps_epi32(_mm256_castsi256_ps(self.0)));
         fn swap_pairs(self) -> Self = Self(_mm256_shuffle_epi32::<0b10_11_00_01>(self.0));
-        fn mask_bits(self) -> u32 = _mm256_movemask_ps(_mm256_castsi256_ps(self.0)) as u32;
+        fn top_bits(self) -> u32 = _mm256_movemask_ps(_mm256_castsi256_ps(self.0)) as u32;
     }
 }
 
 impl NarrowRegister for Narrow {
     intrinsics! {
         fn mul(self, other: Self) -> Self = Self(_mm256_mullo_epi32(self.0, other.0));
+        fn min_unsigned(self, other: Self) -> Self = Self(_mm256_min_epu32(self.0, other.0));
+        fn max_unsigned(self, other: Self) -> Self = Self(_mm256_max_epu32(self.0, other.0));
         fn look_up(self, table: &[u32]) -> Self = {
-            let last = i32::try_from(table.len().wrapping_sub(1)).expect("a table has 1 to 2^31 entries");
-            let inside = _mm256_min_epu32(self.0, _mm256_set1_epi32(last));
-            Self(entries(table, &std::mem::transmute::<Bits, [u32; 8]>(inside)))
+            let [a, b, c, d, e, f, g, h]: [i32; 8] = bytemuck::cast(entries::<Self, 8>(self, table));
+            Self(_mm256_setr_epi32(a, b, c, d, e, f, g, h))
         };
         fn load_halves(bytes: &[u8]) -> Self = Self(_mm256_cvtepu16_epi32(_mm_loadu_si128(bytes[..16].as_ptr().cast())));
         fn store_halves(self, bytes: &mut [u8]) -> () = {
-            let [low, high] = halves(self.and(Self::splat(0xffff)));
+            let [low, high] = halves(self & Self::splat(0xffff));
             _mm_storeu_si128(bytes[..16].as_mut_ptr().cast(), _mm_packus_epi32(low, high))
         };
+        fn load_bytes(bytes: &[u8]) -> Self = Self(_mm256_cvtepu8_epi32(_mm_loadl_epi64(bytes[..8].as_ptr().cast())));
+        fn store_bytes(self, bytes: &mut [u8]) -> () = {
+            let [low, high] = halves(Self(_mm256_shuffle_epi8(self.0, _mm256_set1_epi32(0x0c08_0400))));
+            _mm_storel_epi64(bytes[..8].as_mut_ptr().cast(), _mm_unpacklo_epi32(low, high))
+        };
+        fn compress(self, bits: u32) -> Self = self.permute(Self(order(&NARROW_ORDERS.compress, bits)));
+        fn permute(self, places: Self) -> Self = Self(_mm256_permutevar8x32_epi32(self.0, places.0));
+        // Each half on its own, which is far faster than whole registers.
+        fn zip<const SIZE: usize>(self, other: Self) -> [Self; 2] = match SIZE {
+            1 => [Self(_mm256_unpacklo_epi8(self.0, other.0)), Self(_mm256_unpackhi_epi8(self.0, other.0))],
+            4 => [Self(_mm256_unpacklo_epi32(self.0, other.0)), Self(_mm256_unpackhi_epi32(self.0, other.0))],
+            _ => [Self(_mm256_unpacklo_epi64(self.0, other.0)), Self(_mm256_unpackhi_epi64(self.0, other.0))],
+        };
+    }
+
+    #[inline(always)]
+    fn deal<const SIZE: usize, const N: usize>(mut registers: [Self; N]) -> [Self; N] {
+        riffle!(registers, 1, zip_halves);
+        riffle!(registers, (16 / SIZE).ilog2(), Self::zip::<SIZE>);
+        registers
+    }
+
+    #[inline(always)]
+    fn collect<const N: usize>(mut registers: [Self; N]) -> [Self; N] {
+        riffle!(registers, N.ilog2(), Self::zip::<1>);
+        riffle!(undo: registers, 1, zip_halves);
+        registers
     }
 }
 
 impl Register for Wide {
-    type Array = [Self; 4];
-    type Narrow = Narrow;
-    const BITS: i64 = 64;
-    const WIDTH: usize = 4;
-
-    #[inline(always)]
-    fn repeated(self) -> Self::Array {
-        [self; 4]
-    }
+    shape!(4 x 64, Narrow);
 
     #[inline(always)]
     fn min(self, other: Self) -> Self {
@@ -162,8 +143,8 @@ impl Register for Wide {
     #[inline(always)]
     fn leading_zeros(self) -> Self {
         let (halves, half) = (Self(Narrow(self.0).leading_zeros().0), Self::splat(32));
-        let high = halves.shr(half);
-        high.add(high.equal(half).and(halves).and(Self::splat(0xff)))
+        let high = halves.shr(32);
+        high + (high.equal(half) & halves & Self::splat(0xff))
     }
 
     #[inline(always)]
@@ -182,10 +163,8 @@ impl Register for Wide {
     variable_shifts!("avx2", ymm_reg, shl_each = "vpsllvq", shr_each = "vpsrlvq");
     intrinsics! {
         fn splat(value: i64) -> Self = Self(_mm256_set1_epi64x(value));
-        fn add(self, other: Self) -> Self = Self(_mm256_add_epi64(self.0, other.0));
-        fn sub(self, other: Self) -> Self = Self(_mm256_sub_epi64(self.0, other.0));
-        fn shl(self, count: Self) -> Self = Self(_mm256_sllv_epi64(self.0, count.0));
-        fn shr(self, count: Self) -> Self = Self(_mm256_srlv_epi64(self.0, count.0));
+        fn shl(self, count: u32) -> Self = Self(_mm256_sllv_epi64(self.0, Self::splat(count.into()).0));
+        fn shr(self, count: u32) -> Self = Self(_mm256_srlv_epi64(self.0, Self::splat(count.into()).0));
         fn less(self, other: Self) -> Self = Self(_mm256_cmpgt_epi64(other.0, self.0));
         fn equal(self, other: Self) -> Self = Self(_mm256_cmpeq_epi64(self.0, other.0));
         fn select(self, set: Self, clear: Self) -> Self = pd!(_mm256_blendv_pd, clear, set, self);
@@ -194,7 +173,7 @@ impl Register for Wide {
         fn float_mul(self, other: Self) -> Self = pd!(_mm256_mul_pd, self, other);
         fn float_div(self, other: Self) -> Self = pd!(_mm256_div_pd, self, other);
         fn swap_pairs(self) -> Self = Self(_mm256_shuffle_epi32::<0b01_00_11_10>(self.0));
-        fn mask_bits(self) -> u32 = _mm256_movemask_pd(_mm256_castsi256_pd(self.0)) as u32;
+        fn top_bits(self) -> u32 = _mm256_movemask_pd(_mm256_castsi256_pd(self.0)) as u32;
         fn from_narrow(narrow: Vector<Narrow>) -> Vector<Self> = {
             let mut wide = Vector::<Self>::splat(0);
             for i in 0..4 {
@@ -232,4 +211,6 @@ impl Register for Wide {
 
 intrinsics! {
     fn halves(narrow: Narrow) -> [__m128i; 2] = [_mm256_castsi256_si128(narrow.0), _mm256_extracti128_si256::<1>(narrow.0)];
+    fn zip_halves(a: Narrow, b: Narrow) -> [Narrow; 2] =
+        [Narrow(_mm256_permute2x128_si256::<0x20>(a.0, b.0)), Narrow(_mm256_permute2x128_si256::<0x31>(a.0, b.0))];
 }

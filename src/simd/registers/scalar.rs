@@ -1,24 +1,44 @@
-//! Plain arrays as registers: the reference for the others, and what CPUs without AVX2 run.
+//! Plain arrays as registers: the reference for the others, and what runs on a CPU that has none of those.
 //!
-//! Each operation is a small function that the compiler vectorises where it can. Inlined, the 16 lanes of a whole
+//! Each operation on 16 lanes is a small function that the compiler vectorises where it can. Inlined, a whole
 //! decoding step would be pulled apart into scalars, which takes minutes to compile and runs slower.
 
 use std::array::from_fn;
 
-use super::{LANES, NarrowRegister, Register, Vector, already_narrow};
+use super::{already_narrow, shape};
+use crate::simd::sixteen::Vector;
+use crate::simd::{Kernel, NarrowRegister, Register, Registers};
+
+#[inline(never)]
+pub(crate) fn run<K: Kernel>(kernel: K) -> K::Output {
+    super::align_stack();
+    kernel.run::<Set>()
+}
+
+struct Set;
+
+impl Registers for Set {
+    type Narrow = Narrow;
+    type Wide = Wide;
+    type Single = Single;
+}
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
-pub(crate) struct Narrow([u32; LANES]);
+pub(crate) struct Narrow([u32; 16]);
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
-pub(crate) struct Wide([u64; LANES]);
+pub(crate) struct Wide([u64; 16]);
+
+/// Few enough lanes for their operations to be inlined.
+#[derive(Clone, Copy)]
+struct Single([u32; 4]);
 
 /// Writes methods that apply one expression to each lane.
 macro_rules! lanewise {
-    ($(fn $name:ident($first:ident $(, $other:ident)*) = $body:expr;)*) => {$(
-        #[inline(never)]
+    ($inline:ident: $(fn $name:ident($first:ident $(, $other:ident)*) = $body:expr;)*) => {$(
+        #[inline($inline)]
         fn $name(self $(, $other: Self)*) -> Self {
             Self(from_fn(|lane| {
                 let $first = self.0[lane];
@@ -29,41 +49,55 @@ macro_rules! lanewise {
     )*};
 }
 
-macro_rules! any_width {
-    ($unsigned:ty, $signed:ty, $float:ty) => {
-        type Array = [Self; 1];
-        type Narrow = Narrow;
-        const BITS: i64 = <$signed>::BITS as i64;
-        const WIDTH: usize = LANES;
-
-        #[inline(always)]
-        fn repeated(self) -> Self::Array {
-            [self]
+macro_rules! operators {
+    ($($register:ident $inline:ident),*) => {$(
+        operators!(@ $register $inline Add add wrapping_add);
+        operators!(@ $register $inline Sub sub wrapping_sub);
+        operators!(@ $register $inline BitAnd bitand bitand);
+        operators!(@ $register $inline BitOr bitor bitor);
+        operators!(@ $register $inline BitXor bitxor bitxor);
+    )*};
+    (@ $register:ident $inline:ident $operator:ident $method:ident $on_lanes:ident) => {
+        impl std::ops::$operator for $register {
+            type Output = Self;
+            lanewise!($inline: fn $method(a, b) = a.$on_lanes(b););
         }
+    };
+}
 
+operators!(Narrow never, Wide never, Single always);
+
+macro_rules! any_width {
+    ($inline:ident: $unsigned:ty, $signed:ty, $float:ty) => {
         #[inline(always)]
         fn splat(value: i64) -> Self {
-            Self([value as $unsigned; LANES])
+            Self([value as $unsigned; Self::WIDTH])
         }
 
         #[inline(always)]
         fn load(bytes: &[u8]) -> Self {
-            Self(bytemuck::pod_read_unaligned(&bytes[..size_of::<Self>()]))
+            Self(bytemuck::pod_read_unaligned(&bytes[..Self::BYTES]))
         }
 
         #[inline(always)]
         fn store(self, bytes: &mut [u8]) {
-            bytes[..size_of::<Self>()].copy_from_slice(bytemuck::bytes_of(&self.0));
+            bytes[..Self::BYTES].copy_from_slice(bytemuck::bytes_of(&self.0));
+        }
+
+        #[inline($inline)]
+        fn shl(self, count: u32) -> Self {
+            Self(from_fn(|lane| self.0[lane].unbounded_shl(count)))
+        }
+
+        #[inline($inline)]
+        fn shr(self, count: u32) -> Self {
+            Self(from_fn(|lane| self.0[lane].unbounded_shr(count)))
         }
 
         lanewise! {
-            fn add(a, b) = a.wrapping_add(b);
-            fn sub(a, b) = a.wrapping_sub(b);
-            fn and(a, b) = a & b;
-            fn or(a, b) = a | b;
-            fn xor(a, b) = a ^ b;
-            fn shl(a, count) = if count < <$signed>::BITS.into() { a << count } else { 0 };
-            fn shr(a, count) = if count < <$signed>::BITS.into() { a >> count } else { 0 };
+            $inline:
+            fn shl_each(a, count) = if count < <$signed>::BITS.into() { a << count } else { 0 };
+            fn shr_each(a, count) = if count < <$signed>::BITS.into() { a >> count } else { 0 };
             fn min(a, b) = (a as $signed).min(b as $signed) as $unsigned;
             fn max(a, b) = (a as $signed).max(b as $signed) as $unsigned;
             fn less(a, b) = if (a as $signed) < b as $signed { !0 } else { 0 };
@@ -84,31 +118,31 @@ macro_rules! any_width {
             };
         }
 
-        #[inline(never)]
+        #[inline($inline)]
         fn swap_pairs(self) -> Self {
             Self(from_fn(|lane| self.0[lane ^ 1]))
         }
 
-        #[inline(never)]
-        fn mask_bits(self) -> u32 {
-            (0..LANES).map(|lane| self.0[lane] as u32 & 1 << lane).sum()
+        #[inline($inline)]
+        fn top_bits(self) -> u32 {
+            (0..Self::WIDTH).map(|lane| (self.0[lane] as $signed >> (Self::BITS - 1)) as u32 & 1 << lane).sum()
         }
 
-        #[inline(never)]
+        #[inline($inline)]
         fn expand(self, bits: u32) -> Self {
             let mut next = 0;
             Self(from_fn(|lane| {
-                let (word, is_set) = (self.0[next % LANES], bits >> lane & 1);
+                let (word, is_set) = (self.0[next % Self::WIDTH], bits >> lane & 1);
                 next += is_set as usize;
                 word & <$unsigned>::from(is_set).wrapping_neg()
             }))
         }
 
-        #[inline(never)]
+        #[inline($inline)]
         fn compress_high(self, bits: u32) -> Self {
-            let (mut packed, mut next) = (self, LANES - 1);
-            for lane in (0..LANES).rev() {
-                packed.0[next % LANES] = self.0[lane];
+            let (mut packed, mut next) = (self, Self::WIDTH - 1);
+            for lane in (0..Self::WIDTH).rev() {
+                packed.0[next % Self::WIDTH] = self.0[lane];
                 next = next.wrapping_sub(bits as usize >> lane & 1);
             }
             packed
@@ -116,29 +150,81 @@ macro_rules! any_width {
     };
 }
 
-impl Register for Narrow {
-    any_width!(u32, i32, f32);
-    already_narrow!(from_narrow into_narrow from_narrow_float into_narrow_float);
+macro_rules! narrow {
+    ($register:ident, $width:literal, $inline:ident) => {
+        impl Register for $register {
+            shape!($width x 32, Self);
+            any_width!($inline: u32, i32, f32);
+            already_narrow!();
+        }
+
+        impl NarrowRegister for $register {
+            lanewise! {
+                $inline:
+                fn mul(a, b) = a.wrapping_mul(b);
+                fn min_unsigned(a, b) = Ord::min(a, b);
+                fn max_unsigned(a, b) = Ord::max(a, b);
+            }
+
+            #[inline($inline)]
+            fn look_up(self, table: &[u32]) -> Self {
+                Self(self.0.map(|index| table[(index as usize).min(table.len() - 1)]))
+            }
+
+            #[inline($inline)]
+            fn load_halves(bytes: &[u8]) -> Self {
+                Self(bytemuck::pod_read_unaligned::<[u16; $width]>(&bytes[..2 * $width]).map(u32::from))
+            }
+
+            #[inline($inline)]
+            fn store_halves(self, bytes: &mut [u8]) {
+                bytes[..2 * $width].copy_from_slice(bytemuck::bytes_of(&self.0.map(|lane| lane as u16)));
+            }
+
+            #[inline($inline)]
+            fn load_bytes(bytes: &[u8]) -> Self {
+                Self(from_fn(|lane| bytes[lane].into()))
+            }
+
+            #[inline($inline)]
+            fn store_bytes(self, bytes: &mut [u8]) {
+                bytes[..$width].copy_from_slice(&self.0.map(|lane| lane as u8));
+            }
+
+            #[inline($inline)]
+            fn compress(self, bits: u32) -> Self {
+                let (mut packed, mut next) = ([0; $width], 0);
+                for (lane, word) in self.0.into_iter().enumerate() {
+                    packed[next % $width] = word;
+                    next += bits as usize >> lane & 1;
+                }
+                Self(packed)
+            }
+
+            #[inline($inline)]
+            fn permute(self, places: Self) -> Self {
+                Self(from_fn(|lane| self.0[places.0[lane] as usize % $width]))
+            }
+
+            #[inline($inline)]
+            fn zip<const SIZE: usize>(self, other: Self) -> [Self; 2] {
+                let sources: [[u8; 4 * $width]; 2] = bytemuck::cast([self.0, other.0]);
+                let mut zipped = [0; 8 * $width];
+                for (place, byte) in zipped.iter_mut().enumerate() {
+                    *byte = sources[place / SIZE % 2][place / SIZE / 2 * SIZE + place % SIZE];
+                }
+                [Self::load(&zipped), Self::load(&zipped[4 * $width..])]
+            }
+        }
+    };
 }
 
-impl NarrowRegister for Narrow {
-    lanewise!(fn mul(a, b) = a.wrapping_mul(b););
-
-    fn look_up(self, table: &[u32]) -> Self {
-        Self(self.0.map(|index| table[(index as usize).min(table.len() - 1)]))
-    }
-
-    fn load_halves(bytes: &[u8]) -> Self {
-        Self(bytemuck::pod_read_unaligned::<[u16; LANES]>(&bytes[..2 * LANES]).map(u32::from))
-    }
-
-    fn store_halves(self, bytes: &mut [u8]) {
-        bytes[..2 * LANES].copy_from_slice(bytemuck::bytes_of(&self.0.map(|lane| lane as u16)));
-    }
-}
+narrow!(Narrow, 16, never);
+narrow!(Single, 4, always);
 
 impl Register for Wide {
-    any_width!(u64, i64, f64);
+    shape!(16 x 64, Narrow);
+    any_width!(never: u64, i64, f64);
 
     fn from_narrow(narrow: Vector<Narrow>) -> Vector<Self> {
         Vector([Self(narrow.0[0].0.map(|lane| lane as i32 as u64))])
