@@ -30,7 +30,7 @@ pub fn run(target: &str, input: &[u8]) {
 /// Each run is given another byte to fill its buffers with, so an unwritten byte shows as a difference.
 fn same_at_two_levels<T: PartialEq>(input: &[u8], mut work: impl FnMut(u8) -> T) -> T {
     let pick = input.iter().fold(0, |sum, byte| sum ^ byte);
-    let levels = ["avx512", ["scalar", "sse2", "avx2", "avx2"][usize::from(pick % 4)]];
+    let levels = ["avx512", ["scalar", "sse2", "sse4", "avx2"][usize::from(pick % 4)]];
     let [first, second] = [(levels[0], 0x00), (levels[1], 0xff)].map(|(level, fill)| {
         // SAFETY: `run` is the only user of the environment, and its workers are idle between calls.
         unsafe { std::env::set_var("RADIOPACK_SIMD", level) };

@@ -53,7 +53,7 @@ def test_every_codec_predictor_and_type_has_a_file():
 
 
 @pytest.mark.parametrize(
-    ("simd", "threads"), [("scalar", 1), ("sse2", 1), ("avx2", 1), ("avx512", 1), ("", 3)]
+    ("simd", "threads"), [("scalar", 1), ("sse2", 1), ("sse4", 1), ("avx2", 1), ("avx512", 1), ("", 3)]
 )
 def test_the_library_reads_or_refuses_each_file(simd, threads):
     done = run_python(READ_ALL, cwd=golden.FOLDER.parent, RADIOPACK_SIMD=simd, RADIOPACK_THREADS=threads)

@@ -84,7 +84,7 @@ def test_radiopack_threads_counts_the_caller(saved, digest):
     assert through_the_filter(saved, threads=3) == (digest, 2, [])
 
 
-@pytest.mark.parametrize("level", ["scalar", "sse2", "avx2", "avx512"])
+@pytest.mark.parametrize("level", ["scalar", "sse2", "sse4", "avx2", "avx512"])
 def test_radiopack_simd_keeps_the_bytes(saved, digest, level):
     assert through_the_filter(saved, simd=level) == (digest, 0, [])
 
