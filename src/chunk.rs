@@ -76,14 +76,20 @@ pub fn describe(packed: &[u8]) -> Result<Description> {
 
 /// Unpacks a chunk. One that would decode to more than `max_bytes` is refused before anything is allocated.
 pub fn decode(packed: &[u8], max_bytes: usize) -> Result<Vec<u8>> {
+    let frame = open(packed, max_bytes)?;
+    let mut out = vec![0; frame.layout.bytes()];
+    decode_frame(Machine::new(0), &frame, &mut out)?;
+    Ok(out)
+}
+
+/// The frame of a chunk whose checksum is right, and whose array is within `max_bytes`.
+pub(crate) fn open(packed: &[u8], max_bytes: usize) -> Result<frame::Frame<'_>> {
     let frame = frame::parse(packed)?;
     frame::verify(packed, 0)?;
     if frame.layout.bytes() > max_bytes {
         return Err(Error::TooLarge { bytes: frame.layout.bytes() as u64, limit: max_bytes as u64 });
     }
-    let mut out = vec![0; frame.layout.bytes()];
-    decode_frame(Machine::new(0), &frame, &mut out)?;
-    Ok(out)
+    Ok(frame)
 }
 
 /// Unpacks a chunk into `out`, which must have the size that [`describe`] gives.

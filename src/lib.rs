@@ -1,4 +1,15 @@
-//! Lossless compression for radio-telescope data: bytes in, bytes out.
+//! Lossless compression for radio-telescope data.
+//!
+//! ```
+//! use radiopack::{Options, Preset};
+//!
+//! let power: Vec<f32> = (0..4096).map(|i| i as f32).collect();
+//! let packed = radiopack::encode_slice(&power, &[64, 64], &Options::default().with_preset(Preset::Max))?;
+//! assert_eq!(radiopack::decode_vec::<f32>(&packed, 1 << 20)?, power);
+//! # Ok::<(), radiopack::Error>(())
+//! ```
+//!
+//! Data whose type is known only at run time goes as bytes, with a [`Layout`]:
 //!
 //! ```
 //! use radiopack::{Element, Layout, Options, Scalar};
@@ -10,6 +21,11 @@
 //! assert_eq!(radiopack::decode(&packed, data.len())?, data);
 //! # Ok::<(), radiopack::Error>(())
 //! ```
+//!
+//! # Features
+//!
+//! - `full-covariance`, on by default: [`round::Covariance::Full`], which needs `nalgebra`.
+//! - `num-complex`: `Complex<T>` as a [`Value`].
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
@@ -34,6 +50,7 @@ mod stage;
 pub mod stream;
 #[cfg(test)]
 mod testing;
+mod typed;
 
 pub use chunk::{Description, bound, decode, decode_into, describe, encode, encode_into};
 pub use codec::Codec;
@@ -41,3 +58,4 @@ pub use error::{Error, Result};
 pub use frame::FORMAT_VERSION;
 pub use layout::{ByteOrder, Element, Layout, MAX_BYTES, MAX_RANK, Scalar};
 pub use options::{Options, Preset};
+pub use typed::{Value, decode_slice, decode_vec, encode_slice};

@@ -45,6 +45,13 @@ impl FromStr for Preset {
 }
 
 /// Settings for [`encode`](crate::encode). All of them are lossless.
+///
+/// ```
+/// let options = radiopack::Options::default().with_codec("sisco".parse()?).with_predictor("cubic").with_threads(2);
+/// let packed = radiopack::encode_slice(&[1.5f32; 4096], &[64, 64], &options)?;
+/// assert_eq!(radiopack::describe(&packed)?.codec.name(), "sisco");
+/// # Ok::<(), radiopack::Error>(())
+/// ```
 #[derive(Debug, Clone, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -59,6 +66,30 @@ pub struct Options {
 }
 
 impl Options {
+    /// The same with another [`preset`](Self::preset).
+    #[must_use]
+    pub fn with_preset(self, preset: Preset) -> Self {
+        Self { preset, ..self }
+    }
+
+    /// The same with a forced [`codec`](Self::codec).
+    #[must_use]
+    pub fn with_codec(self, codec: Codec) -> Self {
+        Self { codec: Some(codec), ..self }
+    }
+
+    /// The same with a forced [`predictor`](Self::predictor).
+    #[must_use]
+    pub fn with_predictor(self, predictor: impl Into<String>) -> Self {
+        Self { predictor: Some(predictor.into()), ..self }
+    }
+
+    /// The same with another count of [`threads`](Self::threads).
+    #[must_use]
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
     /// The place of `predictor` in the codec's [list](Codec::predictors), or why it is invalid.
     pub fn predictor_index(&self) -> Result<Option<usize>> {
         let Some(name) = &self.predictor else { return Ok(None) };

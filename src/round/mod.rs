@@ -22,6 +22,7 @@
 // A limit of NaN means that the noise is unknown, and arithmetic carries that along.
 
 mod array;
+#[cfg(feature = "full-covariance")]
 mod covariance;
 mod diagonal;
 mod number;
@@ -159,7 +160,10 @@ pub fn visibilities(
     let products = Products::listed(&values, axis, inputs[0], inputs[1])?;
     match covariance {
         Covariance::Diagonal => diagonal::round(values, &products, samples, fraction, Autos::Exact),
+        #[cfg(feature = "full-covariance")]
         Covariance::Full => covariance::round(values, &products, samples, fraction),
+        #[cfg(not(feature = "full-covariance"))]
+        Covariance::Full => Err(Error::Argument("this build lacks the cargo feature full-covariance".into())),
     }
 }
 

@@ -77,6 +77,7 @@ impl Products {
     }
 
     /// How many inputs have an autocorrelation.
+    #[cfg(feature = "full-covariance")]
     pub fn inputs(&self) -> usize {
         self.autos.len() - self.repeats.len()
     }

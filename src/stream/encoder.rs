@@ -21,6 +21,26 @@ pub struct Options {
     pub threads: usize,
 }
 
+impl Options {
+    /// The same with a forced [`predictor`](Self::predictor).
+    #[must_use]
+    pub fn with_predictor(self, predictor: impl Into<String>) -> Self {
+        Self { predictor: Some(predictor.into()), ..self }
+    }
+
+    /// The same with another [`key_interval`](Self::key_interval).
+    #[must_use]
+    pub fn with_key_interval(self, key_interval: u64) -> Self {
+        Self { key_interval, ..self }
+    }
+
+    /// The same with another count of [`threads`](Self::threads).
+    #[must_use]
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self { predictor: None, key_interval: 32, threads: 0 }
