@@ -4,10 +4,11 @@ use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
 use crate::{Codec, Element, Error, Layout, MAX_BYTES, MAX_RANK, Result, crc};
 
-/// The newest format version that this release reads, and the one that it writes.
-pub const FORMAT_VERSION: u8 = 1;
+/// The newest format version that this release reads. A chunk states the oldest that can read it.
+pub const FORMAT_VERSION: u8 = 2;
 
 const MAGIC: &[u8; 3] = b"RPK";
+const VERSION: usize = 3;
 const CHECKSUM: std::ops::Range<usize> = 4..8;
 const PAYLOAD_LENGTH: std::ops::Range<usize> = 8..12;
 const CODEC: usize = 12;
@@ -23,7 +24,6 @@ pub(crate) struct Frame<'a> {
 pub(crate) fn header(layout: &Layout) -> Vec<u8> {
     let mut header = Vec::with_capacity(32);
     header.extend(MAGIC);
-    header.push(FORMAT_VERSION);
     header.resize(CODEC + 1, 0);
     header.extend([layout.type_code(), layout.shape().len() as u8]);
     if let Element::Opaque(size) = layout.element() {
@@ -37,6 +37,7 @@ pub(crate) fn header(layout: &Layout) -> Vec<u8> {
 
 /// Completes a chunk that holds a [`header`] and then `payload_length` bytes from `codec`.
 pub(crate) fn seal(chunk: &mut [u8], codec: Codec, payload_length: usize, threads: usize) {
+    chunk[VERSION] = codec.entry().version;
     chunk[CODEC] = codec.id();
     chunk[PAYLOAD_LENGTH].copy_from_slice(&(payload_length as u32).to_le_bytes());
     let sum = checksum_on(threads, chunk);
@@ -68,7 +69,7 @@ pub(crate) fn parse(chunk: &[u8]) -> Result<Frame<'_>> {
         return Err(Error::Corrupt("it does not start with RPK"));
     }
     match reader.byte()? {
-        FORMAT_VERSION => {}
+        1..=FORMAT_VERSION => {}
         0 => return Err(Error::Corrupt("there is no format version 0")),
         number => return Err(Error::TooNew { what: "format version", number }),
     }

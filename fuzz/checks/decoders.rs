@@ -88,7 +88,7 @@ fn seal(chunk: &mut [u8], codec: Option<Codec>) -> Option<()> {
         rest = &rest[rest.iter().position(|&byte| byte < 0x80)? + 1..];
     }
     let length = rest.len() as u32;
-    chunk[..4].copy_from_slice(b"RPK\x01");
+    chunk[..4].copy_from_slice(b"RPK\x02");
     chunk[8..12].copy_from_slice(&length.to_le_bytes());
     chunk[12] = codec.map_or(old_codec, Codec::id);
     set_checksum(chunk);

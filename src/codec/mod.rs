@@ -45,6 +45,8 @@ pub(crate) struct Job<'a> {
 pub(crate) struct Entry {
     /// Stored in chunks and filter values, so never reused.
     pub id: u8,
+    /// The format version that its encoder writes: the oldest that can read the payload.
+    pub version: u8,
     pub name: &'static str,
     /// Filter values hold places in this list, so it only ever grows at the end.
     pub predictors: &'static [&'static str],

@@ -5,6 +5,7 @@ use crate::Error;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 1,
+    version: 1,
     name: "stored",
     predictors: &[],
     presets: &[],

@@ -65,8 +65,8 @@ class Layout:
 def parse(chunk):
     """The codec's name, the simplified layout, whether the numbers are big-endian, and the payload."""
     reader = Reader(chunk)
-    if reader.take(4) != b"RPK\x01" or reader.uint(4) != zlib.crc32(chunk[:4] + chunk[8:]):
-        raise ValueError("not a sound chunk of format version 1")
+    if reader.take(4) not in (b"RPK\x01", b"RPK\x02") or reader.uint(4) != zlib.crc32(chunk[:4] + chunk[8:]):
+        raise ValueError("not a sound chunk of format version 1 or 2")
     length = reader.uint(4)
     codec_id, type_code, rank = reader.take(3)
     scalar = SCALARS[type_code & 15]

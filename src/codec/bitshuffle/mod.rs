@@ -13,6 +13,7 @@ use crate::{Error, Layout, Preset, Result};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 2,
+    version: 1,
     name: "bitshuffle",
     predictors: &[],
     presets: &[Preset::Default, Preset::Fast, Preset::Max],

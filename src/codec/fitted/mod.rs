@@ -14,6 +14,7 @@ use crate::simd::float_mode::with_ieee_floats;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 7,
+    version: 1,
     name: "fitted",
     predictors: &encode::PREDICTORS,
     presets: &[Preset::Default, Preset::Max],

@@ -21,6 +21,7 @@ use crate::{Layout, Preset, Result, Scalar};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 4,
+    version: 1,
     name: "hrzip",
     predictors: &[],
     presets: &[Preset::Max],

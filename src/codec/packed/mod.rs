@@ -26,6 +26,7 @@ use tile::BLOCK;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 6,
+    version: 1,
     name: "packed",
     predictors: &[],
     presets: &[Preset::Fast, Preset::Max],

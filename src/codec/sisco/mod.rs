@@ -21,6 +21,7 @@ use crate::{Error, Layout, Preset, Result, Scalar};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 3,
+    version: 1,
     name: "sisco",
     predictors: &[
         "none",

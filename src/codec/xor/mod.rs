@@ -20,6 +20,7 @@ use predict::{Past, Predictor};
 
 pub(crate) const ENTRY: Entry = Entry {
     id: 5,
+    version: 1,
     name: "xor",
     // Each predictor with the packing left open, then with bit packing, then with byte packing.
     predictors: &[
