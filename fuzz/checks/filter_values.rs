@@ -1,6 +1,7 @@
 //! Filter values come from users and from files, so they may be anything.
 
 use h5radiopack::filter::{ALL_VALUES, Dataset, Plan, Settings, USER_VALUES, check_size, complete};
+use radiopack::MAX_BYTES;
 
 use super::arrays;
 use super::input::Input;
@@ -65,9 +66,8 @@ fn value(input: &mut Input) -> u32 {
 
 /// Whatever the values, the filter writes only what it can read, and rounds only if asked.
 fn plan(values: &[u32], bytes: usize) -> Option<Plan> {
-    let plan = Plan::new(values, bytes, true);
-    assert_eq!(plan.is_ok(), check_size(values, bytes).is_ok());
-    let plan = plan.ok()?;
+    let plan = Plan::new(values, bytes, true).inspect_err(|_| assert!(bytes > MAX_BYTES)).ok()?;
+    check_size(values, &plan.layout).unwrap();
     assert_eq!(plan.layout.bytes(), bytes);
     assert!(plan.rounding.is_none() || values[3] > 0);
     assert!(Plan::new(values, bytes, false).unwrap().rounding.is_none());

@@ -4,35 +4,32 @@ import ctypes
 import io
 import mmap
 import sys
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-_SMALL = 128 << 10
-_HUGE_PAGE = 2 << 20
-# glibc maps larger blocks anew each time. The margin is for its rounding to pages.
-_LARGEST_REUSED = (32 << 20) - (128 << 10)
+import numpy as np
+
+# Two huge pages. glibc maps a fresh block after each one that shrank, and below this a copy costs less.
+_LARGE = 4 << 20
 _TUNED = sys.implementation.name == "cpython" and hasattr(mmap, "MADV_HUGEPAGE")
 
 
-def writable_bytes(size: int) -> io.BytesIO:
-    """`size` bytes of any content. BytesIO lends them out for writing and shrinks them, without a copy."""
-    if size < _SMALL or not _TUNED:
-        return io.BytesIO(bytes(size))
-    _keep_freed_blocks(min(1 << size.bit_length(), _LARGEST_REUSED))
-    block = io.BytesIO(_uncleared()(None, size))
-    if size >= 2 * _HUGE_PAGE:
-        start = ctypes.addressof(ctypes.c_char.from_buffer(block.getbuffer()))
-        skip = -start % mmap.PAGESIZE
-        _madvise()(start + skip, size - skip, mmap.MADV_HUGEPAGE)
-    return block
-
-
-@cache
-def _keep_freed_blocks(size: int) -> None:
-    """glibc reuses blocks up to the largest ever freed (see mallopt(3)), and ours shrink before that."""
-    libc = ctypes.CDLL(None)
-    libc.malloc.restype = ctypes.c_void_p
-    libc.free(ctypes.c_void_p(libc.malloc(ctypes.c_size_t(size))))
+def filled_bytes(size: int, fill: Callable[[Any], int]) -> bytes:
+    """What `fill` writes to a buffer of `size` bytes. It returns how many those are."""
+    if size < _LARGE:
+        scratch = np.empty(size, np.uint8)
+        return scratch[: fill(scratch)].tobytes()
+    # BytesIO lends its bytes out for writing, and shrinks them, without a copy.
+    block = io.BytesIO(_uncleared()(None, size) if _TUNED else bytes(size))
+    with block.getbuffer() as view:
+        if _TUNED:
+            start = ctypes.addressof(ctypes.c_char.from_buffer(view))
+            skip = -start % mmap.PAGESIZE
+            _madvise()(start + skip, size - skip, mmap.MADV_HUGEPAGE)
+        length = fill(view)
+    block.truncate(length)
+    return block.getvalue()
 
 
 @cache

@@ -23,7 +23,7 @@ from ._binding import (
     lib,
     whole_number,
 )
-from ._output import writable_bytes
+from ._output import filled_bytes
 from .errors import TooLargeError
 
 Bytes = bytes | bytearray | memoryview | NDArray[np.uint8]
@@ -69,12 +69,14 @@ def encode(
 
 def written_bytes(bound: int, function: Callable[..., int], *arguments: Any) -> bytes:
     """What a C function writes, whose last arguments are `out`, `capacity` and `written`."""
-    written = ffi.new("size_t *")
-    packed = writable_bytes(bound)
-    with packed.getbuffer() as view, ffi.from_buffer(view) as out:
-        check(function(*arguments, out, bound, written))
-    packed.truncate(written[0])
-    return packed.getvalue()
+
+    def fill(buffer: Any) -> int:
+        written = ffi.new("size_t *")
+        with ffi.from_buffer(buffer) as out:
+            check(function(*arguments, out, bound, written))
+        return int(written[0])
+
+    return filled_bytes(bound, fill)
 
 
 def describe(packed: Bytes) -> Description:

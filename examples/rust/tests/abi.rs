@@ -74,4 +74,5 @@ fn signatures_agree() {
     }
     abi::with_functions!(compare);
     let _: abi::PushError = H5Epush2;
+    let _: abi::FreeMemory = hdf5_sys::h5::H5free_memory;
 }

@@ -9,6 +9,8 @@ mod filter;
 mod names;
 mod round;
 mod stream;
+#[cfg(test)]
+mod tests;
 
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int};

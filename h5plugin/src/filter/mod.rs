@@ -35,12 +35,11 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Plans for a buffer of `bytes` bytes. It fails only if the result could not be read back.
+    /// Plans for a buffer of `bytes` bytes. It fails only if no chunk can be that large.
     ///
     /// HDF5 may skip `set_local`, so the values can be invalid, bare or another dataset's.
     /// `may_round` says that it cannot have been skipped.
     pub fn new(values: &[u32], bytes: usize, may_round: bool) -> Result<Self> {
-        check_size(values, bytes)?;
         let Settings { options, lossy } = Settings::parse(values).unwrap_or_default();
         match Chunk::parse(values) {
             Some(chunk) if chunk.layout.bytes() == bytes => {
@@ -48,35 +47,41 @@ impl Plan {
                 let rounding = lossy.and_then(|lossy| chunk.rounding(lossy).ok());
                 Ok(Self { layout: chunk.layout, options, rounding })
             }
-            chunk => {
-                let layout = flat_layout(chunk.map(|chunk| chunk.layout), bytes)?;
-                Ok(Self { layout, options, rounding: None })
-            }
+            chunk => Ok(Self { layout: flat_layout(chunk, bytes)?, options, rounding: None }),
         }
     }
 }
 
+/// The leading axes of a chunk whose writer saw that the values give the wrong size, as they do when a host
+/// that hides its API copies them to a dataset with other chunks. No array has such a shape by chance.
+const STALE_VALUES: [usize; 7] = [1; 7];
+
 /// Refuses a size that the dataset's chunks cannot have. HDF5 before 2.2 would pad it with heap garbage.
-pub fn check_size(values: &[u32], bytes: usize) -> Result<()> {
+pub fn check_size(values: &[u32], found: &Layout) -> Result<()> {
+    let is_marked = found.shape().split_last().is_some_and(|(_, leading)| leading == STALE_VALUES);
     match Chunk::parse(values) {
-        Some(chunk) if chunk.input != Input::Filtered && chunk.layout.bytes() != bytes => {
-            let expected = chunk.layout.bytes();
+        Some(chunk)
+            if chunk.input != Input::Filtered && chunk.layout.bytes() != found.bytes() && !is_marked =>
+        {
+            let (bytes, expected) = (found.bytes(), chunk.layout.bytes());
             Err(Error::Argument(format!("a chunk holds {bytes} bytes, but its dataset's hold {expected}")))
         }
         _ => Ok(()),
     }
 }
 
-/// One axis of the dataset's numbers if they fit, or else of the widest words that do.
-fn flat_layout(expected: Option<Layout>, bytes: usize) -> Result<Layout> {
-    let known = expected.as_ref().and_then(|layout| layout.element().scalar()).map(Element::Real);
+/// One long axis of the dataset's numbers if they fit, or else of the widest words that do.
+fn flat_layout(expected: Option<Chunk>, bytes: usize) -> Result<Layout> {
+    let known = expected.as_ref().and_then(|chunk| chunk.layout.element().scalar()).map(Element::Real);
     let element = known
         .into_iter()
         .chain([8, 4, 2].map(Element::Opaque))
         .find(|element| bytes.is_multiple_of(element.size()))
         .unwrap_or(Element::Real(Scalar::U8));
-    let order = expected.map(|layout| layout.order()).unwrap_or_default();
-    Ok(Layout::new(element, &[bytes / element.size()])?.with_order(order))
+    let is_stale = expected.as_ref().is_some_and(|chunk| chunk.input != Input::Filtered);
+    let shape = [if is_stale { &STALE_VALUES[..] } else { &[] }, &[bytes / element.size()]].concat();
+    let order = expected.map(|chunk| chunk.layout.order()).unwrap_or_default();
+    Ok(Layout::new(element, &shape)?.with_order(order))
 }
 
 #[cfg(test)]

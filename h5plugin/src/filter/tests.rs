@@ -56,10 +56,17 @@ proptest! {
         values in prop_oneof![vec(value(), 0..20), vec(value(), ALL_VALUES)],
         bytes in 1usize..64,
     ) {
-        let plan = Plan::new(&values, bytes, true);
-        prop_assert_eq!(plan.is_ok(), check_size(&values, bytes).is_ok());
-        if let Ok(Plan { layout, options, .. }) = plan {
-            prop_assert!(radiopack::encode(&vec![0; bytes], &layout, &options).is_ok());
-        }
+        let Plan { layout, options, .. } = Plan::new(&values, bytes, true)?;
+        let packed = radiopack::encode(&vec![0; bytes], &layout, &options)?;
+        prop_assert!(check_size(&values, &radiopack::describe(&packed)?.layout).is_ok());
+    }
+
+    #[test]
+    fn stale_values_lose_no_chunk_and_still_catch_a_foreign_one(dataset in dataset(), bytes in 1usize..64) {
+        let values = complete(&[], &dataset)?;
+        prop_assert!(check_size(&values, &Plan::new(&values, bytes, true)?.layout).is_ok());
+        let size_is_known = Chunk::parse(&values).unwrap().input != Input::Filtered;
+        let foreign = Layout::new(Element::Real(Scalar::U8), &[1, bytes])?;
+        prop_assert_eq!(check_size(&values, &foreign).is_err(), size_is_known && bytes != dataset.layout.bytes());
     }
 }

@@ -79,3 +79,8 @@ pub(crate) use with_functions;
 /// `H5Epush2`.
 pub type PushError =
     unsafe extern "C" fn(Id, *const c_char, *const c_char, c_uint, Id, Id, Id, *const c_char, ...) -> c_int;
+/// `H5allocate_memory`. Its second argument, whether to clear the memory, is a `bool` or in old builds an
+/// `unsigned`; this width suits both.
+pub type AllocateMemory = unsafe extern "C" fn(usize, c_uint) -> *mut c_void;
+/// `H5free_memory`.
+pub type FreeMemory = unsafe extern "C" fn(*mut c_void) -> c_int;

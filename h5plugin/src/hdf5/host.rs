@@ -1,7 +1,7 @@
 //! Finding the copy of HDF5 that called us.
 //!
 //! A process may hold several, each with its own IDs, and all share this one plugin. So the library is found
-//! anew, from the call stack, whenever it is needed: at dataset creation and on errors, never per chunk.
+//! anew, from the call stack, whenever it is needed.
 
 use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
 use std::io::Write;
@@ -9,6 +9,31 @@ use std::mem::{MaybeUninit, transmute};
 use std::ptr::{NonNull, null};
 
 use super::abi::{self, Id};
+
+/// The first answer that `ask` gives for an address on the call stack, from the innermost frame outwards.
+#[inline(always)]
+pub fn find_frame<T>(mut ask: impl FnMut(*const c_void) -> Option<T>) -> Option<T> {
+    type Stop<'a> = &'a mut dyn FnMut(*const c_void) -> bool;
+    unsafe extern "C" {
+        fn _Unwind_Backtrace(
+            visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int,
+            state: *mut c_void,
+        ) -> c_int;
+        fn _Unwind_GetIP(frame: *mut c_void) -> *const c_void;
+    }
+    extern "C" fn visit(frame: *mut c_void, stop: *mut c_void) -> c_int {
+        // SAFETY: the unwinder passes a live frame, and the state that was given to it below.
+        unsafe { (*stop.cast::<Stop>())(_Unwind_GetIP(frame)).into() }
+    }
+    let mut answer = None;
+    let mut stop: Stop = &mut |place| {
+        answer = ask(place);
+        answer.is_some()
+    };
+    // SAFETY: `stop` outlives the walk, and has the type that `visit` expects.
+    unsafe { _Unwind_Backtrace(visit, (&raw mut stop).cast()) };
+    answer
+}
 
 /// The loaded object, a library or the program itself, that holds the calling HDF5.
 pub struct Host {
@@ -19,25 +44,13 @@ pub struct Host {
 impl Host {
     /// The object of the first stack frame outside this library.
     pub fn caller() -> Option<Self> {
-        unsafe extern "C" {
-            fn _Unwind_Backtrace(
-                visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int,
-                state: *mut c_void,
-            ) -> c_int;
-            fn _Unwind_GetIP(frame: *mut c_void) -> *const c_void;
-        }
-        extern "C" fn visit(frame: *mut c_void, found: *mut c_void) -> c_int {
-            let own = object_at(visit as *const c_void).map(|object| object.dli_fbase);
-            // SAFETY: the unwinder passes a live frame, and the state that was given to it below.
-            let (object, found) =
-                unsafe { (object_at(_Unwind_GetIP(frame)), &mut *found.cast::<Option<libc::Dl_info>>()) };
-            *found = object.filter(|object| Some(object.dli_fbase) != own);
-            found.is_some().into()
-        }
-        let mut found: Option<libc::Dl_info> = None;
-        // SAFETY: `found` outlives the walk, and has the type that `visit` expects.
-        unsafe { _Unwind_Backtrace(visit, (&raw mut found).cast()) };
-        let object = found?;
+        find_frame(Self::at)
+    }
+
+    /// The object that holds the code at `place`, unless it is this library.
+    pub fn at(place: *const c_void) -> Option<Self> {
+        let own = object_at(object_at as *const c_void)?.dli_fbase;
+        let object = object_at(place).filter(|object| object.dli_fbase != own)?;
         // The program itself cannot be opened by name.
         [object.dli_fname, null()].into_iter().find_map(|name| {
             // SAFETY: the name is null or the loader's own string, and RTLD_NOLOAD runs no code.
@@ -47,7 +60,7 @@ impl Host {
     }
 
     /// A symbol of this very object, not of another HDF5 that it can see.
-    fn symbol(&self, name: &CStr) -> Option<*mut c_void> {
+    pub fn symbol(&self, name: &CStr) -> Option<*mut c_void> {
         // SAFETY: the handle is open.
         let address = unsafe { libc::dlsym(self.handle.as_ptr(), name.as_ptr()) };
         (object_at(address)?.dli_fbase == self.base).then_some(address)

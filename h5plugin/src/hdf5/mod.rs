@@ -5,6 +5,8 @@ mod buffer;
 mod creation;
 mod datatype;
 mod host;
+#[cfg(test)]
+mod tests;
 mod transform;
 
 use std::ffi::{c_int, c_uint, c_void};
@@ -12,6 +14,7 @@ use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use self::abi::Id;
+use self::buffer::Allocator;
 use self::host::Api;
 use crate::contain;
 use crate::filter::FILTER_ID;
@@ -46,11 +49,17 @@ pub extern "C" fn H5PLget_plugin_info() -> *const c_void {
 /// This also runs on the first write to a reopened dataset, where asking for the fill value crashes HDF5.
 /// So what depends on the dataset is left to [`set_local`].
 extern "C" fn can_apply(properties: Id, _datatype: Id, _chunk_space: Id) -> c_int {
+    if is_for_links(properties) {
+        return 1;
+    }
     let check = |api| creation::check(&api, properties);
     reporting(|| Api::of_caller().map_or(Ok(()), check)).map_or(-1, |()| 1)
 }
 
 extern "C" fn set_local(properties: Id, datatype: Id, chunk_space: Id) -> c_int {
+    if is_for_links(properties) {
+        return 0;
+    }
     let done = reporting(|| match Api::of_caller() {
         Some(api) => creation::complete(&api, properties, datatype, chunk_space),
         None => {
@@ -61,6 +70,11 @@ extern "C" fn set_local(properties: Id, datatype: Id, chunk_space: Id) -> c_int 
     done.map_or(-1, |()| 0)
 }
 
+/// For the heap that holds a group's links, HDF5 calls back without any valid ID.
+fn is_for_links(properties: Id) -> bool {
+    properties < 0
+}
+
 unsafe extern "C" fn filter(
     flags: c_uint,
     count: usize,
@@ -69,6 +83,8 @@ unsafe extern "C" fn filter(
     size: *mut usize,
     buffer: *mut *mut c_void,
 ) -> usize {
+    // Outside `reporting`, where there are fewer frames to walk.
+    let allocator = Allocator::of_caller();
     let outcome = reporting(|| {
         // SAFETY: HDF5 passes `count` values, and a buffer with `length` valid bytes.
         let (values, input) = unsafe {
@@ -78,14 +94,14 @@ unsafe extern "C" fn filter(
             )
         };
         if flags & abi::H5Z_FLAG_REVERSE != 0 {
-            return transform::decode(values, input);
+            return transform::decode(allocator, values, input);
         }
         let may_round = flags & abi::H5Z_FLAG_OPTIONAL == 0 && !UNCHECKED_VALUES.load(Ordering::Relaxed);
-        transform::encode(values, input, may_round)
+        transform::encode(allocator, values, input, may_round)
     });
     // A length of 0 means failure, and then HDF5's buffer must stay.
     let Some((out, length @ 1..)) = outcome else { return 0 };
-    // SAFETY: both pointers are HDF5's own variables, and on Unix its buffers come from malloc.
+    // SAFETY: both pointers are HDF5's own variables, and its buffer comes from its allocator.
     unsafe { out.replace(&mut *buffer, &mut *size) };
     length
 }
