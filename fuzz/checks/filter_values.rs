@@ -1,6 +1,6 @@
 //! Filter values come from users and from files, so they may be anything.
 
-use h5radiopack::filter::{ALL_VALUES, Dataset, Plan, Settings, USER_VALUES, check_size, complete};
+use h5radiopack::filter::{ALL_VALUES, Dataset, Lossy, Plan, Settings, USER_VALUES, check_size, complete};
 use radiopack::MAX_BYTES;
 
 use super::arrays;
@@ -19,9 +19,12 @@ pub fn check(bytes: &[u8]) {
     if let Ok(Ok(values)) = settings.as_ref().map(Settings::values) {
         let [before, after] = [settings.clone().unwrap(), Settings::parse(&values).unwrap()];
         assert_eq!(before.options, after.options);
-        assert_eq!(before.lossy.is_some(), after.lossy.is_some());
-        if let Some((before, after)) = before.lossy.zip(after.lossy) {
-            assert!(after.fraction == before.fraction && after.samples >= before.samples);
+        match (before.lossy, after.lossy) {
+            (
+                Some(Lossy::Fraction { fraction, samples, .. }),
+                Some(Lossy::Fraction { fraction: kept, samples: raised, .. }),
+            ) => assert!(kept == fraction && raised >= samples),
+            (before, after) => assert_eq!(before, after),
         }
     }
     let stored_size = given.get(9).copied().unwrap_or(0);
@@ -58,7 +61,8 @@ pub fn check(bytes: &[u8]) {
 fn value(input: &mut Input) -> u32 {
     match input.byte() {
         small @ ..192 => u32::from(small % 4),
-        192..224 => input.byte().into(),
+        192..208 => input.byte().into(),
+        208..224 => 872 + u32::from(input.byte()), // In slot 6, these are tolerances.
         224..255 => input.number(4) as u32,
         255 => u32::MAX,
     }
@@ -69,7 +73,7 @@ fn plan(values: &[u32], bytes: usize) -> Option<Plan> {
     let plan = Plan::new(values, bytes, true).inspect_err(|_| assert!(bytes > MAX_BYTES)).ok()?;
     check_size(values, &plan.layout).unwrap();
     assert_eq!(plan.layout.bytes(), bytes);
-    assert!(plan.rounding.is_none() || values[3] > 0);
+    assert!(plan.rounding.is_none() || values[3] > 0 || values[6] >= 600);
     assert!(Plan::new(values, bytes, false).unwrap().rounding.is_none());
     if bytes <= MAX_PACKED {
         let mut data: Vec<u8> = (0..bytes).map(|place| (place / 3) as u8).collect();

@@ -44,7 +44,9 @@ pub fn rounding(bytes: &[u8]) {
         layout = Layout::new(layout.element(), &shape).unwrap().with_order(layout.order());
         noise = Noise::Products { axis };
     }
-    let Ok(rounding) = Rounding::new(fraction, samples, noise) else { return };
+    // Their product makes a tolerance of any size.
+    let rules = [Rounding::new(fraction, samples, noise), Rounding::to_tolerance(fraction * samples)];
+    let Ok(rounding) = rules[usize::from(input.below(4) == 3)] else { return };
     let data = arrays::array(input, &layout);
     let rounded = same_at_two_levels(bytes, |_| {
         let mut once = data.clone();
@@ -54,7 +56,7 @@ pub fn rounding(bytes: &[u8]) {
         assert!(once == twice, "a second rounding changes {layout:?} with {rounding:?}");
         once
     });
-    assert!(rounded == data || (fraction > 0.0 && rounding.check(&layout).is_ok()));
+    assert!(rounded == data || (fraction != 0.0 && rounding.check(&layout).is_ok()));
     through_a_chunk(&rounded, &layout, &Options::default(), 0);
 }
 

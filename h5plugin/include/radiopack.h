@@ -102,7 +102,7 @@ int radiopack_describe(const void *packed, size_t size, radiopack_description *d
 int radiopack_decode(const void *packed, size_t size, size_t threads, void *out, size_t capacity,
                      size_t *written);
 
-/* Radiometer rounding, which is lossy: see docs/rounding.md.
+/* Rounding, which is lossy: see docs/rounding.md.
  *
  * Each function rounds the `size` bytes of `data` in place, adding less than `fraction` of the thermal
  * variance. They take any type but RADIOPACK_OPAQUE and RADIOPACK_F16, and arrays of 4 GiB or more too.
@@ -138,11 +138,22 @@ int radiopack_round_visibilities(void *data, size_t size, const radiopack_layout
                                  const radiopack_products *products, const radiopack_broadcast *samples,
                                  double fraction, size_t *unknown);
 
+/* Needs no noise figure: no real number moves by more than its tolerance, which must be positive and finite. */
+int radiopack_round_to_tolerance(void *data, size_t size, const radiopack_layout *layout,
+                                 const radiopack_broadcast *tolerance);
+
 /* Writes the RADIOPACK_FILTER_VALUES values to give to H5Pset_filter. */
 int radiopack_filter_values(const radiopack_filter *filter, unsigned *values);
 
-/* The reverse, for the values that a dataset stores. */
+/* The reverse, for the values that a dataset stores. It refuses those that have a tolerance. */
 int radiopack_filter_from_values(const unsigned *values, size_t count, radiopack_filter *filter);
+
+/* The values of a filter that rounds to a tolerance. The fraction must be 0. */
+int radiopack_tolerance_filter_values(const radiopack_filter *filter, double tolerance, unsigned *values);
+
+/* The reverse of both. The tolerance is 0 if the values have none. */
+int radiopack_tolerance_filter_from_values(const unsigned *values, size_t count, radiopack_filter *filter,
+                                           double *tolerance);
 
 /* The XOR stream, which packs each time slice as it arrives: see docs/streaming.md.
  * An encoder or decoder serves one call at a time, and stays usable after an error. */

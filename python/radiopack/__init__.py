@@ -8,7 +8,7 @@ from ._reach import reach_every_reader as _reach_every_reader
 from .chunk import Description, codecs, decode, describe, encode
 from .errors import CorruptError, DisorderError, TooLargeError, TooNewError
 from .filter import FILTER_ID, Filter, plugin_path
-from .rounding import round_by_weights, round_power, round_visibilities
+from .rounding import round_by_weights, round_power, round_to_tolerance, round_visibilities
 from .stream import StreamDecoder, StreamEncoder
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ __all__ = [
     "plugin_path",
     "round_by_weights",
     "round_power",
+    "round_to_tolerance",
     "round_visibilities",
     "verify",
 ]

@@ -33,6 +33,7 @@ class Filter(h5py.filters.FilterRefBase):  # type: ignore[misc]
         samples: Bandwidth times integration time. Required with a fraction.
         noise: "power", or "products" for chunks that hold a whole upper triangle of products.
         product_axis: The axis of that triangle. Required with "products".
+        tolerance: Values are rounded, and no real number moves by more than this. Not with a fraction.
     """
 
     preset: str = "default"
@@ -42,6 +43,7 @@ class Filter(h5py.filters.FilterRefBase):  # type: ignore[misc]
     samples: float | None = None
     noise: str = "power"
     product_axis: int | None = None
+    tolerance: float | None = None
     filter_options: tuple[int, ...] = field(init=False, repr=False)
 
     filter_id = FILTER_ID
@@ -49,13 +51,19 @@ class Filter(h5py.filters.FilterRefBase):  # type: ignore[misc]
     def __post_init__(self) -> None:
         names = [c_text(name, getattr(self, name)) for name in ("preset", "codec", "predictor", "noise")]
         fraction = real_number("fraction", self.fraction)
-        if 0 < fraction <= 1 and self.samples is None:
+        if 0 < fraction <= 1 and self.samples is None and self.tolerance is None:
             raise ValueError("samples is required with a fraction")
         samples = 0 if self.samples is None else real_number("samples", self.samples)
         axis = 0 if self.product_axis is None else whole_number("product_axis", self.product_axis)
         settings = ffi.new("radiopack_filter *", (names[:3], fraction, samples, names[3], axis))
         c_values = ffi.new("unsigned[]", _USER_VALUES)
-        check(lib.radiopack_filter_values(settings, c_values))
+        if self.tolerance is None:
+            check(lib.radiopack_filter_values(settings, c_values))
+        else:
+            tolerance = real_number("tolerance", self.tolerance)
+            check(lib.radiopack_tolerance_filter_values(settings, tolerance, c_values))
+            if self.samples is not None or self.noise != "power":
+                raise ValueError("samples and noise have no use with a tolerance")
         if (self.noise == "products") != (self.product_axis is not None):
             raise ValueError('product_axis is required with noise="products", and only then')
         values = list(c_values)
@@ -69,8 +77,8 @@ class Filter(h5py.filters.FilterRefBase):  # type: ignore[misc]
         numbers = [whole_number("values", value) for value in values]
         if any(number >= 2**32 for number in numbers):
             raise ValueError(f"values must fit 32 bits: {numbers}")
-        found = ffi.new("radiopack_filter *")
-        check(lib.radiopack_filter_from_values(numbers, len(numbers), found))
+        found, tolerance = ffi.new("radiopack_filter *"), ffi.new("double *")
+        check(lib.radiopack_tolerance_filter_from_values(numbers, len(numbers), found, tolerance))
         noise = str(from_c_text(found.noise))
         return cls(
             preset=str(from_c_text(found.options.preset)),
@@ -80,15 +88,17 @@ class Filter(h5py.filters.FilterRefBase):  # type: ignore[misc]
             samples=found.samples or None,
             noise=noise,
             product_axis=found.product_axis if noise == "products" else None,
+            tolerance=tolerance[0] or None,
         )
 
     def h5repack(self, dataset: str | None = None) -> str:
         """The argument for `h5repack -f`, for the dataset at this path or else for all of them."""
         option = "UD=" + ",".join(map(str, (FILTER_ID, 0, len(self.filter_options), *self.filter_options)))
         if dataset is None:
-            if self.fraction:
+            if self.fraction or self.tolerance:
+                cause = "fraction" if self.fraction else "tolerance"
                 raise ValueError(
-                    "dataset is required with a fraction: h5repack would round every dataset, even times"
+                    f"dataset is required with a {cause}: h5repack would round every dataset, even times"
                 )
             return option
         if not isinstance(dataset, str):

@@ -1,4 +1,4 @@
-"""Radiometer rounding: the one lossy step, which adds less than a chosen share of the thermal variance.
+"""Rounding: the one lossy step. It adds less than a share of the thermal variance, or keeps to a tolerance.
 
 Every function takes integers, float32 and float64, real or complex, and returns a new array of the same type.
 Where the noise is unknown, a value stays exactly as it was. The `_counted` variants also say how often.
@@ -79,14 +79,28 @@ def round_visibilities(
     return round_visibilities_counted(vis, input_a, input_b, samples, fraction, axis, covariance).array
 
 
+def round_to_tolerance(data: ArrayLike, tolerance: ArrayLike) -> NDArray[Any]:
+    """Round so that no real number moves by more than `tolerance`. A second pass changes nothing.
+
+    This needs no noise figure, so it suits calibrated data, images and sky models.
+
+    Args:
+        data: The values. NaN and infinities stay.
+        tolerance: Positive and finite. It broadcasts against `data`.
+    """
+    return _round(lib.radiopack_round_to_tolerance, _values("data", data), _factors("tolerance", tolerance))
+
+
 def round_power_counted(data: ArrayLike, samples: ArrayLike, fraction: float) -> Rounded:
     """`round_power`, with the count of unknowns."""
-    return _round(lib.radiopack_round_power, _values("data", data), _factors("samples", samples), fraction)
+    return _round_counted(
+        lib.radiopack_round_power, _values("data", data), _factors("samples", samples), fraction
+    )
 
 
 def round_by_weights_counted(data: ArrayLike, weights: ArrayLike, fraction: float) -> Rounded:
     """`round_by_weights`, with the count of unknowns."""
-    return _round(
+    return _round_counted(
         lib.radiopack_round_by_weights, _values("data", data), _factors("weights", weights), fraction
     )
 
@@ -109,13 +123,23 @@ def round_visibilities_counted(
     first, second = _inputs("input_a", input_a, count), _inputs("input_b", input_b, count)
     name = c_text("covariance", covariance)
     products = ffi.new("radiopack_products *", (axis, count, first, second, name))
-    return _round(lib.radiopack_round_visibilities, vis, _factors("samples", samples), fraction, products)
+    return _round_counted(
+        lib.radiopack_round_visibilities, vis, _factors("samples", samples), fraction, products
+    )
 
 
-def _round(
+def _round_counted(
     function: Callable[..., int], data: NDArray[Any], factors: NDArray[Any], fraction: float, *products: Any
 ) -> Rounded:
-    fraction = real_number("fraction", fraction)
+    share, unknown = real_number("fraction", fraction), ffi.new("size_t *")
+
+    def call(values: Any, size: int, layout: Any, broadcast: Any) -> int:
+        return function(values, size, layout, *products, broadcast, share, unknown)
+
+    return Rounded(_round(call, data, factors), unknown[0])
+
+
+def _round(function: Callable[..., int], data: NDArray[Any], factors: NDArray[Any]) -> NDArray[Any]:
     strides = ffi.new("ptrdiff_t[]", factors.strides)
     start = ffi.cast("void *", factors.ctypes.data)
     factors_layout = c_layout(factors.dtype, factors.shape)
@@ -124,12 +148,11 @@ def _round(
     # NumPy copies plain bytes several times faster than fields.
     out = np.array(data.view(f"V{data.itemsize}"), order="C").view(data.dtype)
     packed = out if type_code(out.dtype) else _pack(out)
-    layout, unknown = c_layout(packed.dtype, packed.shape), ffi.new("size_t *")
-    check(function(c_array(packed), packed.nbytes, layout, *products, broadcast, fraction, unknown))
+    check(function(c_array(packed), packed.nbytes, c_layout(packed.dtype, packed.shape), broadcast))
     if packed is not out:
         for source, target in zip(_parts(packed), _parts(out), strict=True):
             target[...] = source
-    return Rounded(out, unknown[0])
+    return out
 
 
 def _array(name: str, value: ArrayLike) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 use super::number::Format;
 use crate::machine::Machine;
+use crate::simd::Level;
 use crate::{ByteOrder, Element, Error, Result, Scalar};
 
 /// Less than this is not worth waking a thread for.
@@ -43,7 +44,7 @@ impl<'a> Values<'a> {
     }
 }
 
-/// Sample counts or weights: real numbers that broadcast against the data by NumPy's rules.
+/// Sample counts, weights or tolerances: real numbers that broadcast against the data by NumPy's rules.
 #[derive(Debug, Clone)]
 pub struct Broadcast<'a> {
     pub(super) bytes: &'a [u8],
@@ -68,16 +69,34 @@ impl<'a> Broadcast<'a> {
         shape: &'a [usize],
         strides: &[isize],
     ) -> Result<Self> {
-        let format = Format::new(Some(scalar), order, "samples and weights")?;
+        let format = Format::new(Some(scalar), order, "samples, weights and tolerances")?;
         match Self::extent(scalar, shape, strides) {
             Some((origin, length)) if length <= bytes.len() => {
                 Ok(Self { bytes, format, shape, strides: strides.to_vec(), origin })
             }
             _ => Err(Error::Argument(format!(
-                "samples or weights of shape {shape:?} and strides {strides:?} do not fit in {} bytes",
+                "samples, weights or tolerances of shape {shape:?} and strides {strides:?} do not fit in {} bytes",
                 bytes.len()
             ))),
         }
+    }
+
+    pub(super) fn is_positive_and_finite(&self, level: Level) -> bool {
+        if self.shape.contains(&0) {
+            return true;
+        }
+        let mut axes: Vec<_> = self.shape.iter().copied().zip(self.strides.iter().copied()).collect();
+        axes.retain(|&(length, stride)| length > 1 && stride != 0);
+        let mut run = self.format.size();
+        while let Some(axis) = axes.iter().position(|&(_, stride)| stride == run as isize) {
+            run *= axes.remove(axis).0;
+        }
+        fn every(start: isize, axes: &[(usize, isize)], holds: &dyn Fn(usize) -> bool) -> bool {
+            let Some((&(length, stride), inner)) = axes.split_first() else { return holds(start as usize) };
+            (0..length as isize).all(|index| every(start + index * stride, inner, holds))
+        }
+        let holds = |start| self.format.is_positive_and_finite(level, &self.bytes[start..start + run]);
+        every(self.origin as isize, &axes, &holds)
     }
 
     /// How far above its lowest address such an array starts, and how many bytes it spans.

@@ -1,8 +1,8 @@
-//! Radiometer rounding: the one lossy step, with a guaranteed cost in sensitivity.
+//! Rounding: the one lossy step, with a guaranteed cost in sensitivity or a guaranteed largest error.
 //!
 //! Each number is rounded, ties to even, to a multiple of the largest power of two that adds less than
 //! `fraction` of its thermal variance. See Masui et al. (2015), "A compression scheme for radio data in
-//! high performance computing", section 3.
+//! high performance computing", section 3. [`to_tolerance`] is for data that has no noise figure.
 //!
 //! [`Rounding`] suits chunks that may be stored many times. [`power`], [`by_weights`] and [`visibilities`]
 //! take whole arrays, and return how many elements they left alone because their noise was unknown.
@@ -31,8 +31,10 @@ mod products;
 mod scale;
 #[cfg(test)]
 mod tests;
+mod tolerance;
 
 pub use array::{Broadcast, Values};
+pub use tolerance::to_tolerance;
 
 use std::str::FromStr;
 
@@ -65,10 +67,12 @@ pub enum Noise {
 /// Rounding a chunk again changes nothing. Neither does rounding it while some of its elements are
 /// still zero or NaN, and again once they have been filled in.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Rounding {
-    fraction: f64,
-    samples: f64,
-    noise: Noise,
+pub struct Rounding(Rule);
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Rule {
+    Fraction { fraction: f64, samples: f64, noise: Noise },
+    Tolerance(f64),
 }
 
 impl Rounding {
@@ -79,15 +83,25 @@ impl Rounding {
         if !(samples.is_normal() && samples > 0.0) {
             return Err(Error::Argument(format!("samples must be a positive number, not {samples}")));
         }
-        Ok(Self { fraction, samples, noise })
+        Ok(Self(Rule::Fraction { fraction, samples, noise }))
+    }
+
+    /// No real number moves by more than `tolerance`: see [`to_tolerance`].
+    pub fn to_tolerance(tolerance: f64) -> Result<Self> {
+        if !(1..f64::INFINITY.to_bits()).contains(&tolerance.to_bits()) {
+            return Err(Error::Argument(format!("tolerance must be positive and finite, not {tolerance}")));
+        }
+        Ok(Self(Rule::Tolerance(tolerance)))
     }
 
     /// Says why chunks of this layout cannot be rounded, if they cannot.
     pub fn check(&self, layout: &Layout) -> Result<()> {
         number::Format::new(layout.element().scalar(), layout.order(), "data")?;
-        match self.noise {
-            Noise::Power => Ok(()),
-            Noise::Products { axis } => products::triangle_inputs(layout.shape(), axis).map(drop),
+        match self.0 {
+            Rule::Fraction { noise: Noise::Products { axis }, .. } => {
+                products::triangle_inputs(layout.shape(), axis).map(drop)
+            }
+            _ => Ok(()),
         }
     }
 
@@ -99,14 +113,15 @@ impl Rounding {
     fn apply_on(&self, machine: Machine, data: &mut [u8], layout: &Layout) -> Result<()> {
         let mut values = Values::new(data, layout.element(), layout.order(), layout.shape())?;
         values.machine = machine;
-        let samples = Broadcast::scalar(&self.samples);
-        match self.noise {
-            Noise::Power => power(values, &samples, self.fraction).map(drop),
-            Noise::Products { axis } => {
+        match self.0 {
+            Rule::Tolerance(tolerance) => to_tolerance(values, &Broadcast::scalar(&tolerance)),
+            Rule::Fraction { fraction, samples, noise: Noise::Power } => {
+                power(values, &Broadcast::scalar(&samples), fraction).map(drop)
+            }
+            Rule::Fraction { fraction, samples, noise: Noise::Products { axis } } => {
                 let products = Products::triangle(&values, axis)?;
-                let scale = scale::of(12.0 * self.fraction, self.samples);
-                diagonal::round(values, &products, &samples, self.fraction, Autos::AsPowers { scale })
-                    .map(drop)
+                let autos = Autos::AsPowers { scale: scale::of(12.0 * fraction, samples) };
+                diagonal::round(values, &products, &Broadcast::scalar(&samples), fraction, autos).map(drop)
             }
         }
     }

@@ -62,6 +62,18 @@ impl Format {
         unknown
     }
 
+    /// Rounds each number to the coarsest grid that its tolerance allows. A tolerance of zero allows none.
+    pub fn round_to_tolerances(self, level: Level, bytes: &mut [u8], tolerances: &[f64]) {
+        debug_assert_eq!(bytes.len(), tolerances.len() * self.size());
+        self.swap(level, bytes);
+        with_type!(self.scalar, round_to_tolerances(level, bytes, tolerances));
+        self.swap(level, bytes);
+    }
+
+    pub fn is_positive_and_finite(self, level: Level, bytes: &[u8]) -> bool {
+        with_type!(self.scalar, is_positive_and_finite(level, self.swapped, bytes))
+    }
+
     fn swap(self, level: Level, bytes: &mut [u8]) {
         match self.size() {
             2 if self.swapped => swap::<u16>(level, bytes),
@@ -114,6 +126,30 @@ fn round<T: Number>(level: Level, bytes: &mut [u8], limits: &[f64]) -> usize {
     })
 }
 
+fn round_to_tolerances<T: Number>(level: Level, bytes: &mut [u8], tolerances: &[f64]) {
+    /// Finer than any number's last bit.
+    const NO_GRID: i32 = -2000;
+    let tolerances: &[[u32; 2]] = bytemuck::cast_slice(tolerances);
+    vectorized!(level, _ => {
+        for (number, &[_, tolerance]) in bytes.chunks_exact_mut(size_of::<T>()).zip(tolerances) {
+            let exponent = (tolerance >> 20) as i32;
+            // A number moves by at most half a step.
+            let step = if exponent == 0 { NO_GRID } else { exponent - 1023 + 1 };
+            number.copy_from_slice(bytes_of(&pod_read_unaligned::<T>(number).on_grid(step)));
+        }
+    });
+}
+
+fn is_positive_and_finite<T: Number>(level: Level, swapped: bool, bytes: &[u8]) -> bool {
+    vectorized!(level, _ => {
+        let mut all = true;
+        for number in bytes.chunks_exact(size_of::<T>()).map(pod_read_unaligned::<T>) {
+            all &= if swapped { number.swapped() } else { number }.is_positive_and_finite();
+        }
+        all
+    })
+}
+
 /// The square of a limit, which is twelve times the variance that may be added.
 ///
 /// It is a float with a signed 12-bit exponent and 20 bits of mantissa, rounded down. Unlike `f64`,
@@ -147,6 +183,9 @@ impl Budget {
 trait Number: Pod {
     fn swapped(self) -> Self;
     fn value(self) -> f64;
+    fn is_positive_and_finite(self) -> bool;
+    /// The nearest multiple of 2^`step`.
+    fn on_grid(self, step: i32) -> Self;
     fn rounded(self, budget: Budget) -> Self;
 }
 
@@ -178,16 +217,36 @@ macro_rules! integers {
             }
 
             #[inline(always)]
-            fn rounded(self, budget: Budget) -> Self {
-                let bits = budget.step(0).clamp(0, Self::BITS as i32 - 1);
+            fn is_positive_and_finite(self) -> bool {
+                self > 0
+            }
+
+            #[inline(always)]
+            fn on_grid(self, step: i32) -> Self {
+                let bits = step.clamp(0, Self::BITS as i32 - 1);
                 let rounded = nearest!(self as $lane, bits, $lane) as Self;
                 // Only rounding up can overflow, and it wraps to the lowest value.
                 if rounded == Self::MIN && self > Self::MAX / 2 { self } else { rounded }
+            }
+
+            #[inline(always)]
+            fn rounded(self, budget: Budget) -> Self {
+                self.on_grid(budget.step(0))
             }
         }
     )*};
 }
 integers!(u8: u32, i8: i32, u16: u32, i16: i32, u32: u32, i32: i32, u64: u64, i64: i64);
+
+/// A float's bits without the sign; those bits less its significand; and the exponent of its last bit.
+macro_rules! split {
+    ($number:expr, $float:ty, $word:ty) => {{
+        let mantissa = <$float>::MANTISSA_DIGITS as i32 - 1;
+        let magnitude = $number.to_bits() & (<$word>::MAX >> 1);
+        let binade = ((magnitude >> mantissa) as i32 - 1).max(0);
+        (magnitude, (binade as $word) << mantissa, binade + <$float>::MIN_EXP - 1 - mantissa)
+    }};
+}
 
 macro_rules! floats {
     ($($float:ty: $word:ty),*) => {$(
@@ -204,23 +263,32 @@ macro_rules! floats {
             }
 
             #[inline(always)]
-            fn rounded(self, budget: Budget) -> Self {
+            fn is_positive_and_finite(self) -> bool {
+                (1..Self::INFINITY.to_bits()).contains(&self.to_bits())
+            }
+
+            #[inline(always)]
+            fn on_grid(self, step: i32) -> Self {
                 const MANTISSA: i32 = <$float>::MANTISSA_DIGITS as i32 - 1;
                 const INFINITY: $word = <$float>::INFINITY.to_bits();
-                let magnitude = self.to_bits() & (<$word>::MAX >> 1);
-                let binade = ((magnitude >> MANTISSA) as i32 - 1).max(0);
-                let base = (binade as $word) << MANTISSA;
-                let significand = magnitude - base;
-                let ulp = binade + Self::MIN_EXP - 1 - MANTISSA;
-                // Correlators often store their integer sums as floats.
-                let whole = significand & !(<$word>::MAX << (-ulp).clamp(0, MANTISSA + 1)) == 0;
-                let spacing = if whole { ulp.max(0) } else { ulp };
-                let bits = (budget.step(spacing) - ulp).clamp(0, MANTISSA + 2);
-                let rounded = nearest!(significand, bits, $word);
-                let stays = (magnitude == 0) | (magnitude >= INFINITY) | (base + rounded >= INFINITY);
+                let (magnitude, base, ulp) = split!(self, $float, $word);
+                let bits = (step - ulp).clamp(0, MANTISSA + 2);
+                let rounded = nearest!(magnitude - base, bits, $word);
+                let stays = (magnitude >= INFINITY) | (base + rounded >= INFINITY);
                 // A zero without a sign compresses better.
                 let moved = if rounded == 0 { 0 } else { (self.to_bits() ^ magnitude) | (base + rounded) };
-                Self::from_bits(if stays | (budget.0 == Budget::NONE) { self.to_bits() } else { moved })
+                Self::from_bits(if stays { self.to_bits() } else { moved })
+            }
+
+            #[inline(always)]
+            fn rounded(self, budget: Budget) -> Self {
+                const MANTISSA: i32 = <$float>::MANTISSA_DIGITS as i32 - 1;
+                let (magnitude, base, ulp) = split!(self, $float, $word);
+                // Correlators often store their integer sums as floats.
+                let whole = (magnitude - base) & !(<$word>::MAX << (-ulp).clamp(0, MANTISSA + 1)) == 0;
+                let moved = self.on_grid(budget.step(if whole { ulp.max(0) } else { ulp })).to_bits();
+                let stays = (magnitude == 0) | (budget.0 == Budget::NONE);
+                Self::from_bits(if stays { self.to_bits() } else { moved })
             }
         }
     )*};

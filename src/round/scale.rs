@@ -1,4 +1,4 @@
-//! Turns broadcast sample counts or weights into one factor for each number, a block at a time.
+//! Turns broadcast sample counts, weights or tolerances into one factor for each number, a block at a time.
 
 use super::number::{Format, append};
 use super::{Broadcast, Values};
@@ -23,14 +23,14 @@ pub(super) fn of(numerator: f64, count: f64) -> f64 {
     (if numerator > 1e-300 { numerator.sqrt() } else { 0.0 }) / root(count)
 }
 
-/// [`of`] for every number of an array.
+/// [`of`], or else the plain count, for every number of an array.
 #[derive(Clone)]
 pub(super) struct Scales<'a> {
     bytes: &'a [u8],
     format: Format,
     origin: usize,
     level: Level,
-    numerator: f64,
+    numerator: Option<f64>,
     /// How many neighbouring numbers share a count.
     repeat: usize,
     /// The length and stride of the other axes, merged where possible, fastest first.
@@ -44,6 +44,10 @@ pub(super) struct Scales<'a> {
 
 impl<'a> Scales<'a> {
     pub fn new(counts: &Broadcast<'a>, argument: &str, values: &Values, numerator: f64) -> Result<Self> {
+        Ok(Self { numerator: Some(numerator), ..Self::plain(counts, argument, values)? })
+    }
+
+    pub fn plain(counts: &Broadcast<'a>, argument: &str, values: &Values) -> Result<Self> {
         let mut pairs = counts.shape.iter().rev().zip(values.shape.iter().rev());
         if counts.shape.len() > values.shape.len() || pairs.any(|(&own, &data)| own != 1 && own != data) {
             return Err(Error::Argument(format!(
@@ -70,7 +74,7 @@ impl<'a> Scales<'a> {
             format: counts.format,
             origin: counts.origin,
             level: values.machine.level,
-            numerator,
+            numerator: None,
             repeat,
             position: vec![0; axes.len()],
             axes,
@@ -80,19 +84,26 @@ impl<'a> Scales<'a> {
         })
     }
 
+    /// Whether every number has the same scale.
+    pub fn is_constant(&self) -> bool {
+        self.axes == [(1, 0)]
+    }
+
     /// Multiplies `limits` by the scales of the numbers from index `start` on.
     pub fn multiply(&mut self, start: usize, limits: &mut [f64]) {
-        let (first, repeat, numerator) = (start / self.repeat, self.repeat, self.numerator);
+        let (first, repeat) = (start / self.repeat, self.repeat);
         let count = (start + limits.len()).div_ceil(repeat) - first;
         self.gather(first, count);
         if self.gathered != self.known {
             self.distinct.resize(count, 0.0);
             self.format.load(self.level, &self.gathered, &mut self.distinct);
-            vectorized!(self.level, _ => {
-                for scale in &mut self.distinct {
-                    *scale = of(numerator, *scale);
-                }
-            });
+            if let Some(numerator) = self.numerator {
+                vectorized!(self.level, _ => {
+                    for scale in &mut self.distinct {
+                        *scale = of(numerator, *scale);
+                    }
+                });
+            }
             std::mem::swap(&mut self.gathered, &mut self.known);
         }
         let distinct = &self.distinct[..];

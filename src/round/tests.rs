@@ -107,6 +107,11 @@ fn chunks() -> impl Strategy<Value = (Layout, usize)> {
 }
 
 fn roundings() -> impl Strategy<Value = Rounding> {
+    let tolerances = (-10.0..50.0).prop_map(|power| Rounding::to_tolerance(f64::exp2(power)).unwrap());
+    prop_oneof![2 => fractions(), 1 => tolerances]
+}
+
+fn fractions() -> impl Strategy<Value = Rounding> {
     let noise = prop_oneof![Just(Noise::Power), Just(Noise::Products { axis: 1 })];
     (-6.0..0.0, -1.0..11.0, noise).prop_map(|(fraction, samples, noise)| {
         Rounding::new(10f64.powf(fraction), 10f64.powf(samples), noise).unwrap()
@@ -184,8 +189,9 @@ proptest! {
 
     #[test]
     fn chunks_stay_within_the_noise_of_their_original_values(
-        (layout, inputs) in chunks(), rounding in roundings(), seed: u64,
+        (layout, inputs) in chunks(), rounding in fractions(), seed: u64,
     ) {
+        let Rule::Fraction { fraction, samples, noise } = rounding.0 else { unreachable!() };
         let (scalar, inner) = (layout.element().scalar().unwrap(), layout.shape()[2]);
         let parts = layout.element().size() / scalar.size();
         let data = triangles(&layout, inputs, &mut Random(seed));
@@ -199,13 +205,13 @@ proptest! {
                 before[index / parts * parts + row * inner * parts - product * inner * parts].max(0.0)
             };
             let variance = match pairs[product] {
-                (a, b) if a != b && rounding.noise != Noise::Power => auto(a) * auto(b) / 2.0,
+                (a, b) if a != b && noise != Noise::Power => auto(a) * auto(b) / 2.0,
                 _ => before[index].powi(2),
-            } / rounding.samples;
+            } / samples;
             // Reading a 64-bit integer as a float loses its low bits.
             let slack = if scalar.is_float() { 0.0 } else { before[index].abs() * 1e-12 };
             let error = (after[index] - before[index]).abs() - slack;
-            prop_assert!(error <= (3.0 * rounding.fraction * variance).sqrt(), "number {index}");
+            prop_assert!(error <= (3.0 * fraction * variance).sqrt(), "number {index}");
         }
     }
 }

@@ -80,6 +80,26 @@ static void filter_values(void) {
     assert(names(radiopack_filter_values(&filter, values), "samples"));
 }
 
+static void tolerance(void) {
+    radiopack_filter filter = {{"fast", NULL, NULL}, 0, 0, NULL, 0}, back;
+    unsigned values[RADIOPACK_FILTER_VALUES], expected[] = {1, 0, 0, 0, 25, 0, 996};
+    double found, half = 0.5;
+    assert(radiopack_tolerance_filter_values(&filter, 2.5e-3, values) == RADIOPACK_OK);
+    assert(memcmp(values, expected, sizeof expected) == 0);
+    assert(radiopack_tolerance_filter_from_values(values, RADIOPACK_FILTER_VALUES, &back, &found) == RADIOPACK_OK);
+    assert(found == 2.5e-3 && back.fraction == 0 && !strcmp(back.options.preset, "fast"));
+    assert(names(radiopack_filter_from_values(values, RADIOPACK_FILTER_VALUES, &back), "tolerance"));
+    assert(names(radiopack_tolerance_filter_values(&filter, 0, values), "tolerance"));
+
+    float data[] = {0.5f, 1.5f, -2.7f};
+    radiopack_layout layout = {.type_code = RADIOPACK_F32, .rank = 1, .shape = {3}};
+    radiopack_broadcast limit = {&half, {.type_code = RADIOPACK_F64}, NULL};
+    assert(radiopack_round_to_tolerance(data, sizeof data, &layout, &limit) == RADIOPACK_OK);
+    assert(data[0] == 0 && data[1] == 2 && data[2] == -3);
+    half = -half;
+    assert(names(radiopack_round_to_tolerance(data, sizeof data, &layout, &limit), "tolerance"));
+}
+
 static void *caller(void *options) {
     round_trip(options, 2);
     return NULL;
@@ -114,5 +134,6 @@ int main(int argc, char **argv) {
     }
     bad_arguments();
     filter_values();
+    tolerance();
     return 0;
 }

@@ -1,4 +1,4 @@
-//! Radiometer rounding of an array in place.
+//! Rounding of an array in place.
 
 use std::ffi::{c_char, c_int, c_void};
 
@@ -95,6 +95,21 @@ pub unsafe extern "C" fn radiopack_round_by_weights(
     unsafe {
         round_with(data, size, layout, unknown, |values| {
             round::by_weights(values, &broadcast("weights", weights)?, fraction)
+        })
+    }
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radiopack_round_to_tolerance(
+    data: *mut c_void,
+    size: usize,
+    layout: *const radiopack_layout,
+    tolerance: *const radiopack_broadcast,
+) -> c_int {
+    // SAFETY: the pointers are as the header describes.
+    unsafe {
+        round_with(data, size, layout, std::ptr::null_mut(), |values| {
+            round::to_tolerance(values, &broadcast("tolerance", tolerance)?).map(|()| 0)
         })
     }
 }

@@ -59,12 +59,12 @@ impl Chunk {
             [FLETCHER32] => (Input::Filtered, layout.element(), vec![layout.elements()]),
             _ => (Input::Filtered, Element::Real(Scalar::U8), vec![layout.bytes()]),
         };
-        let (shape, product_axis) = reduce(&shape, lossy.and_then(|lossy| lossy.product_axis));
+        let (shape, product_axis) = reduce(&shape, lossy.and_then(Lossy::product_axis));
         Ok(Self { input, layout: Layout::new(element, &shape)?.with_order(layout.order()), product_axis })
     }
 
     pub(super) fn rounding(&self, lossy: Lossy) -> Result<Rounding> {
-        rounding(Lossy { product_axis: self.product_axis, ..lossy }, &self.layout)
+        rounding(lossy, self.product_axis, &self.layout)
     }
 
     pub(super) fn values(&self) -> [u32; DERIVED_VALUES] {
@@ -102,26 +102,40 @@ fn reduce(shape: &[usize], product_axis: Option<usize>) -> (Vec<usize>, Option<u
     (axes.iter().map(|axis| axis.0).collect(), axes.iter().position(|axis| axis.1))
 }
 
-fn rounding(lossy: Lossy, layout: &Layout) -> Result<Rounding> {
-    let noise = lossy.product_axis.map_or(Noise::Power, |axis| Noise::Products { axis });
-    let rounding = Rounding::new(lossy.fraction, lossy.samples, noise)?;
+/// `product_axis` is an axis of `layout`.
+fn rounding(lossy: Lossy, product_axis: Option<usize>, layout: &Layout) -> Result<Rounding> {
+    let noise = product_axis.map_or(Noise::Power, |axis| Noise::Products { axis });
+    let rounding = match lossy {
+        Lossy::Fraction { fraction, samples, .. } => Rounding::new(fraction, samples, noise),
+        Lossy::Tolerance(tolerance) => Rounding::to_tolerance(tolerance),
+    }?;
     rounding.check(layout).map(|()| rounding)
 }
 
 fn check_roundable(dataset: &Dataset, lossy: Lossy) -> Result<()> {
-    let refuse = |need: &str| Err(Error::Argument(format!("rounding (a fraction above 0) needs {need}")));
+    let is_tolerance = matches!(lossy, Lossy::Tolerance(_));
+    let cause = if is_tolerance { "a tolerance" } else { "a fraction above 0" };
+    let refuse = |need: &str| Err(Error::Argument(format!("rounding ({cause}) needs {need}")));
     let Some(scalar) = dataset.layout.element().scalar().filter(|_| !dataset.enumerated) else {
         return refuse("a type of real or complex numbers");
     };
     if let Some(id) = dataset.earlier_filters.first() {
         return refuse(&format!("radiopack first in the pipeline, but filter {id} comes before it"));
     }
-    // HDF5 pads chunks with the fill value, and rounding would change any other.
+    let rounding = rounding(lossy, lossy.product_axis(), &dataset.layout)?;
+    // HDF5 pads chunks with the fill value, so rounding must not change it.
     let order = dataset.layout.order();
-    if !dataset.fill.chunks(scalar.size()).all(|number| is_zero_or_nan(number, scalar, order)) {
-        return refuse("a fill value of zero or NaN");
+    let one_number = Layout::new(Element::Real(scalar), &[])?.with_order(order);
+    let is_on_grid = |number: &[u8]| {
+        let mut rounded = number.to_vec();
+        is_tolerance && rounding.apply(&mut rounded, &one_number).is_ok() && rounded == number
+    };
+    let stays = |number| is_zero_or_nan(number, scalar, order) || is_on_grid(number);
+    match (dataset.fill.chunks(scalar.size()).all(stays), is_tolerance) {
+        (true, _) => Ok(()),
+        (false, true) => refuse("a fill value that it does not move, such as zero or NaN"),
+        (false, false) => refuse("a fill value of zero or NaN"),
     }
-    rounding(lossy, &dataset.layout).map(drop)
 }
 
 fn is_zero_or_nan(number: &[u8], scalar: Scalar, order: ByteOrder) -> bool {

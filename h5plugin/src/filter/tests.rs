@@ -52,6 +52,15 @@ proptest! {
     }
 
     #[test]
+    fn a_tolerance_is_stored_exactly(bits in prop_oneof![1..f64::INFINITY.to_bits(), (1u64..2047).prop_map(|e| e << 52)]) {
+        let settings = Settings { lossy: Some(Lossy::Tolerance(f64::from_bits(bits))), ..Settings::default() };
+        let values = settings.values()?;
+        prop_assert_eq!(Settings::parse(&values)?, settings);
+        // Release 0.1 refuses a value 6 above 32, and h5repack needs values that fit an `int`.
+        prop_assert!(values[6] > 32 && values.iter().all(|&value| value < 1 << 31));
+    }
+
+    #[test]
     fn whatever_the_values_only_what_can_be_read_is_written(
         values in prop_oneof![vec(value(), 0..20), vec(value(), ALL_VALUES)],
         bytes in 1usize..64,
