@@ -27,6 +27,9 @@ class Rounding:
     product_axis: int | None = None
     products: int | None = None
 
+    def __str__(self) -> str:
+        return f"f = {self.fraction:g}, {self.noise}"
+
     def write(self, dataset: h5py.Dataset) -> None:
         fields = {name: value for name, value in asdict(self).items() if value is not None}
         dataset.attrs.create(ATTRIBUTE, np.bytes_(json.dumps(fields)))
@@ -45,6 +48,9 @@ class Rounding:
         if noise.model != self.noise or noise.data.id != original.id:
             raise Refusal(f"the original has no noise figure of the kind {self.noise} for it")
         return noise
+
+
+Record = Rounding
 
 
 def filter_of(data: Stored) -> Filter | None:
