@@ -45,6 +45,10 @@ class Unreadable(ArchiveError):
         self.args = (self.path, problem)
 
 
+class OptionError(ValueError):
+    """An option that cannot be used. The text starts with its name."""
+
+
 class Refusal(Exception):
     """A cause that `blame` has yet to tie to its file."""
 

@@ -10,8 +10,9 @@ from ..archive.errors import plain
 from .text import size
 
 
-def _change(before: int, after: int) -> str:
-    return f"{size(before)} to {size(after)}" + (f" ({after / before:.1%})" if before else "")
+def _change(before: int, after: int, estimated: bool) -> str:
+    share = f" ({after / before:.{0 if estimated else 1}%})" if before else ""
+    return f"{size(before)} to {'about ' * estimated}{size(after)}{share}"
 
 
 def conversion_summary(conversion: Conversion) -> dict[str, Any]:
@@ -19,6 +20,8 @@ def conversion_summary(conversion: Conversion) -> dict[str, Any]:
     done = [file for file in conversion.files if file.status != "failed"]
     return {
         "ok": conversion.ok,
+        "dry_run": conversion.dry_run,
+        "interrupted": conversion.interrupted,
         **{status: counts[status] for status in ("converted", "copied", "skipped", "failed")},
         "source_bytes": sum(file.source_bytes for file in done),
         "target_bytes": sum(file.target_bytes for file in done),
@@ -27,25 +30,29 @@ def conversion_summary(conversion: Conversion) -> dict[str, Any]:
     }
 
 
-def _converted(file: FileResult) -> Iterator[str]:
-    yield f"{file.target}: {file.layout} layout, {_change(file.source_bytes, file.target_bytes)}, verified"
+def _file_lines(file: FileResult, dry_run: bool) -> Iterator[str]:
+    if file.status == "converted":
+        change = _change(file.source_bytes, file.target_bytes, dry_run)
+        outcome = f"would be converted, {change}" if dry_run else f"{change}, verified"
+        yield f"{file.target}: {file.layout} layout, {outcome}"
+    elif file.status != "failed" and (dry_run or file.notes):
+        yield f"{file.target}: {'would be ' * dry_run}{file.status}"
     if rounded := file.rounded:
         yield (
-            f"  rounded {rounded.dataset} with f = {rounded.fraction:g}, by its {rounded.noise}; "
-            f"{100 * rounded.unrounded_share:.3g}% of values left unrounded"
+            f"  {'would round' if dry_run else 'rounded'} {rounded.dataset} with f = {rounded.fraction:g}, "
+            f"by its {rounded.noise}; {100 * rounded.unrounded_share:.3g}% of values left unrounded"
         )
     yield from (f"  {note}" for note in file.notes)
 
 
 def conversion_lines(conversion: Conversion) -> Iterator[str]:
+    dry_run, total = conversion.dry_run, conversion_summary(conversion)
     for file in conversion.files:
-        if file.status == "converted":
-            yield from map(plain, _converted(file))
-    total = conversion_summary(conversion)
-    counts = [
-        f"{total[status]} {status}"
-        for status in ("converted", "copied", "skipped", "failed")
-        if total[status]
-    ]
-    change = _change(total["source_bytes"], total["target_bytes"])
-    yield f"{', '.join(counts) or 'no files'}: {change} in {conversion.seconds:.1f} s"
+        yield from map(plain, _file_lines(file, dry_run))
+    statuses = ("converted", "copied", "skipped", "failed")
+    counts = ", ".join(
+        f"{total[status]} {'would be ' * dry_run}{status}" for status in statuses if total[status]
+    )
+    change = _change(total["source_bytes"], total["target_bytes"], dry_run)
+    ending = "; a dry run, so nothing was written" if dry_run else f" in {conversion.seconds:.1f} s"
+    yield f"{counts.replace('would be failed', 'would fail') or 'no files'}: {change}{ending}"

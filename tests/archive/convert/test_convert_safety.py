@@ -20,6 +20,7 @@ import radiopack
 from helpers.telescopes import chime, correlate, pipeline, run
 from radiopack import ArchiveError, convert, verify
 from radiopack.archive.convert import copying, packing, staging
+from radiopack.archive.hdf5.folders import is_temporary
 
 ENV = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(radiopack.__file__).parent.parent), *sys.path])}
 
@@ -265,7 +266,7 @@ def test_a_cluster_finishes_though_a_worker_is_killed(tree, tmp_path):
         running = thread.submit(run, "convert", tree, out, "--scheduler", cluster.scheduler_address, "--json")
         while not victim.is_symlink() and not running.done():
             time.sleep(0.02)
-        assert any(staging.is_temporary(path.name) for path in out.rglob("*"))
+        assert any(is_temporary(path.name) for path in out.rglob("*"))
         os.kill(int(os.readlink(victim)), signal.SIGKILL)
         summary = json.loads(running.result(120).stdout)
     assert (summary["converted"], summary["copied"], summary["failed"]) == (5, 4, 1)

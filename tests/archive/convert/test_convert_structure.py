@@ -242,7 +242,7 @@ OTHER_FILTERS = [
 def test_other_filters_are_read(tmp_path, options):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("x", data=np.sin(RAMP), chunks=(150, 60), **options)
-    radiopack.convert(tmp_path / "a.h5", tmp_path / "b.h5")
+    radiopack.convert(tmp_path / "a.h5", tmp_path / "b.h5", filter="radiopack")
     with h5py.File(tmp_path / "a.h5") as old, h5py.File(tmp_path / "b.h5") as new:
         assert new["x"][()].tobytes() == old["x"][()].tobytes() and pipeline(new["x"]) == [41420]
 

@@ -218,7 +218,7 @@ def test_chunks_suit_prediction(tmp_path, axes, shape):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         vis = file.create_dataset("vis", shape, "c8")
         vis.attrs["axis"] = axes
-        chunks = chunking.choose(Stored.of(vis), layouts.recognise(file).axes(vis))
+        chunks = chunking.choose(Stored.of(vis), layouts.recognise(file).axes(vis), bulk=True)
     lengths = dict(zip(axes, chunks, strict=True))
     assert (
         lengths["time"] >= 200

@@ -1,35 +1,39 @@
-"""Writing the new file: first every object and link, then what may point at them, then the bulk data."""
+"""Writing the new file: first every object and link, with the bulk data, and then what may point at them."""
 
-import ctypes
+import math
 import os
 from collections import deque
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import h5py
-import numpy as np
-from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5p, h5s, h5t, h5z
+from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5p, h5s, h5t
 
+from ...filter import FILTER_ID
 from ..errors import Refusal, as_text
 from ..hdf5 import files, library, references
-from ..hdf5.boxes import Shape, permuted
+from ..hdf5.boxes import cell_counts, permuted
 from ..hdf5.library import Id, Raw
 from ..hdf5.resources import Resources, created
 from ..hdf5.stored import Stored
-from . import packing
+from ..rounding.record import ATTRIBUTE, Rounding, recorded
+from . import attributes, samples, unchanged
+from .packing import Overgrown, Packer, space_of
 from .plan import Plan, Step
 
-_DANGLING = "references to deleted objects became null references"
-# Attributes that have one entry for each axis.
-_PER_AXIS = (b"axis", b"DIMENSION_LABELS", b"DIMENSION_LIST", b"_Netcdf4Coordinates")
-# Filters that are lossless, and that HDF5 may set up a second time.
-_REUSABLE = (h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.FILTER_LZF)
+_LOSSY_FILTERS = {32013: "ZFP", 32017: "SZ", 32024: "SZ3", 32028: "SPERR"}
+# With more places for chunks than this for each written one, 1.10's index is larger than the older tree.
+_SPARSE, _FEW_PLACES = 4, 256
 
 
 def write(plan: Plan, source: BinaryIO, path: Path, out: BinaryIO, resources: Resources) -> None:
     """Carry out `plan`. `source` is the plan's file, and `out` the temporary file at `path`."""
-    with created(path, _access(plan), _creation(plan.file)) as target:
-        _Copy(plan, target, resources).run()
+    complete = False
+    while not complete:
+        out.truncate(0)
+        resources.begin("converting", plan.bytes)
+        with created(path, _access(plan), _creation(plan.file)) as target:
+            complete = _Copy(plan, target, resources).run()
     user_block, tail = files.margins(plan.file)
     for span, whence in ((user_block, os.SEEK_SET), (tail, os.SEEK_END)):
         with open(out.fileno(), "r+b", closefd=False) as stream:
@@ -37,12 +41,20 @@ def write(plan: Plan, source: BinaryIO, path: Path, out: BinaryIO, resources: Re
             stream.writelines(files.read_range(source, span))
 
 
-def _access(plan: Plan) -> Id:
+def _oldest_format(plan: Plan) -> int:
     # The 1.8 format takes attributes of any size. That of 1.10, which our plugin needs in any case,
     # spares a small dataset the 2 kB of a chunk index, and lets a file be read while it grows.
-    newer = plan.options.filter == "radiopack" or plan.file.id.get_create_plist().get_version()[0] >= 3
+    newer = plan.options.new_filter == "radiopack" or _is_of_1_10(plan.file.id)
+    return int(h5f.LIBVER_V110 if newer else h5f.LIBVER_V18)
+
+
+def _is_of_1_10(file: Id) -> bool:
+    return bool(file.get_create_plist().get_version()[0] >= 3)
+
+
+def _access(plan: Plan) -> Id:
     settings = files.access_settings()
-    settings.set_libver_bounds(h5f.LIBVER_V110 if newer else h5f.LIBVER_V18, h5f.LIBVER_LATEST)
+    settings.set_libver_bounds(_oldest_format(plan), h5f.LIBVER_LATEST)
     return settings
 
 
@@ -62,47 +74,59 @@ def _group_settings(group: Id, kind: Id = h5p.GROUP_CREATE) -> Id:
     settings.set_link_creation_order(source.get_link_creation_order())
     settings.set_attr_creation_order(source.get_attr_creation_order())
     settings.set_obj_track_times(False)
-    return settings
+    return attributes.kept_in_header(group, settings)
+
+
+class _Place(NamedTuple):
+    """Where a new object goes, and the settings of its link."""
+
+    parent: Id
+    name: bytes
+    link: Id
 
 
 class _Copy:
     def __init__(self, plan: Plan, target: h5py.File, resources: Resources) -> None:
         self.plan, self.source, self.target, self.resources = plan, plan.file.id, target.id, resources
-        # By address in the source: each object's first path, its new address, and committed types.
-        self.paths: dict[int, bytes] = {}
+        # By address in the source: each object's new address, the named ones, and committed types.
         self.addresses: dict[int, int] = {}
+        self.named: dict[int, None] = {}
         self.types: dict[int, tuple[Id, Id]] = {}
-        self.refilled: list[int] = []
+        self.refilled: dict[int, bytes] = {}
+        self.records: dict[int, Rounding] = {}
+        self.overgrown = False
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """False if a dataset grew late. The plan then keeps it, and starting again leaves no hole."""
         self._create_objects()
-        done = set(self.paths)
-        for address, path in self.paths.items():
-            self._copy_details(h5o.open(self.source, path), h5o.open(self.target, path), address)
+        if self.overgrown:
+            return False
+        done = set(self.named)
+        for address in self.named:
+            self._copy_details(*self._pair(address), address)
         # Committed types that have no name; their attributes may bring in more.
         while unnamed := set(self.types) - done:
             for address in sorted(unnamed):
                 self._copy_details(*self.types[address], address)
             done |= unnamed
-        for address in self.refilled:
-            self._refill(*self._pair(address), self.plan.steps.get(address, Step()))
-        for address, step in self.plan.steps.items():
-            data, copy = self._pair(address)
-            if step.chunks:
-                packing.pack(data, copy, step, self.plan.options, self.resources)
-            if step.record:
-                step.record.write(h5py.Dataset(copy))
+        for address, path in self.refilled.items():
+            item, copy = self._pair(address)
+            self._refill(Stored(item, path, self.plan.file.filename), copy, self._step(address))
+        return True
 
-    def _pair(self, address: int) -> tuple[Stored, Id]:
-        path = self.paths[address]
-        return Stored(h5o.open(self.source, path), path, self.plan.file.filename), h5o.open(self.target, path)
+    def _step(self, address: int) -> Step:
+        return self.plan.steps.get(address) or Step()
+
+    def _pair(self, address: int) -> tuple[Id, Id]:
+        return library.open_at(self.source, address), library.open_at(self.target, self.addresses[address])
 
     def _create_objects(self) -> None:
-        self._note(files.address(h5o.open(self.source, b"/")), b"/", h5o.open(self.target, b"/"))
-        waiting = deque([b"/"])
+        root = files.address(h5o.open(self.source, b"/"))
+        self._note(root, h5o.open(self.target, b"/"))
+        waiting = deque([(b"/", root)])
         while waiting:
-            path = waiting.popleft()
-            group, copy = h5o.open(self.source, path), h5o.open(self.target, path)
+            path, address = waiting.popleft()
+            group, copy = self._pair(address)
             for name in files.link_names(group):
                 link, settings = group.links.get_info(name), h5p.create(h5p.LINK_CREATE)
                 settings.set_char_encoding(link.cset)
@@ -112,40 +136,97 @@ class _Copy:
                     copy.links.create_external(name, *group.links.get_val(name), lcpl=settings)
                 elif link.type != h5l.TYPE_HARD:
                     raise Refusal(f"{as_text(files.child(path, name))} is a user-defined link")
-                elif link.u in self.paths:
-                    h5o.link(h5o.open(self.target, self.paths[link.u]), copy, name, lcpl=settings)
+                elif link.u in self.named:
+                    h5o.link(library.open_at(self.target, self.addresses[link.u]), copy, name, lcpl=settings)
                 else:
-                    item, inner = h5o.open(group, name), files.child(path, name)
-                    self._note(link.u, inner, self._create(item, inner, copy, name, settings))
+                    item, inner = h5o.open(group, name), files.shortened(files.child(path, name))
+                    self._note(link.u, self._create(item, link.u, inner, _Place(copy, name, settings)))
                     if isinstance(item, h5g.GroupID):
-                        waiting.append(inner)
+                        waiting.append((inner, link.u))
 
-    def _note(self, address: int, path: bytes, copy: Id) -> None:
-        self.paths[address], self.addresses[address] = path, files.address(copy)
+    def _note(self, address: int, copy: Id) -> None:
+        self.named[address], self.addresses[address] = None, files.address(copy)
 
-    def _create(self, item: Id, path: bytes, parent: Id, name: bytes, link: Id) -> Id:
+    def _create(self, item: Id, address: int, path: bytes, place: _Place) -> Id:
         if isinstance(item, h5g.GroupID):
-            return h5g.create(parent, name, link, _group_settings(item))
+            return h5g.create(place.parent, place.name, place.link, _group_settings(item))
         if isinstance(item, h5t.TypeID):
-            h5o.link(self._type(item), parent, name, lcpl=link)
+            h5o.link(self._type(item), place.parent, place.name, lcpl=place.link)
             return self._type(item)
-        data, address = Stored(item, path, self.plan.file.filename), files.address(item)
-        step = self.plan.steps.get(address, Step())
-        if step == Step() and _hdf5_can_copy(data):
-            flags = h5p.create(h5p.OBJECT_COPY)
-            flags.set_copy_object(h5o.COPY_WITHOUT_ATTR_FLAG)
-            h5o.copy(self.source, path, parent, name, flags, link)
-            return h5o.open(parent, name)
-        if step.chunks:
-            settings = packing.settings(data, permuted(step.chunks, _order(data, step)), self.plan.options)
-        else:
-            settings = _settings_as_before(data, step)
-            if not data.elsewhere:
-                self.refilled.append(address)
-        space = data.id.get_space()
-        if step.order:
-            space = h5s.create_simple(permuted(data.shape, step.order), permuted(data.maxshape, step.order))
-        return h5d.create(parent, name, self._type(data.type), space, settings, link)
+        data = Stored(item, path, self.plan.file.filename)
+        copy = self._pack(data, address, place) if self._step(address).chunks else None
+        if copy is None:
+            copy = self._carry_over(data, address, place)
+        self._note_losses(data, address, copy)
+        return copy
+
+    def _pack(self, data: Stored, address: int, place: _Place) -> Id | None:
+        step = self._step(address)
+        with self.resources.job():
+            packer = Packer(data, step, self.plan.options, self.resources)
+            try:
+                copy = packer.pack(lambda settings: self._new_dataset(data, step, settings, place))
+            except Overgrown:
+                self.overgrown = True
+                self.plan.keep(address)
+                return h5o.open(place.parent, place.name)
+        if copy is None:
+            self.plan.keep(address)
+        elif (saving := packer.bulk_saving(copy.get_storage_size())) > samples.WORTH_SAYING:
+            share = f"about {round(saving * 20) * 5}% smaller"
+            self.plan.note(f"--chunks bulk would be {share}, but slow to read row by row", data.name)
+        return copy
+
+    def _carry_over(self, data: Stored, address: int, place: _Place) -> Id:
+        """A dataset that keeps its kind of storage."""
+        step = self._step(address)
+        if not (step.order or step.dropped):
+            if unchanged.hdf5_can_copy(data):
+                flags = h5p.create(h5p.OBJECT_COPY)
+                flags.set_copy_object(h5o.COPY_WITHOUT_ATTR_FLAG)
+                h5o.copy(data.id, b".", place.parent, place.name, flags, place.link)
+                return h5o.open(place.parent, place.name)
+            if (same := unchanged.settings_for_same_chunks(data)) is not None:
+                copy = self._new_dataset(data, step, same, place)
+                unchanged.copy_chunks(data, copy)
+                return copy
+        if not data.elsewhere:
+            self.refilled[address] = data.path
+        return self._new_dataset(data, step, unchanged.settings_for_same_values(data, step), place)
+
+    def _new_dataset(self, data: Stored, step: Step, settings: Id, place: _Place) -> Id:
+        datatype, space = self._type(data.type), space_of(data, step.order)
+        settings = attributes.kept_in_header(data.id, settings)
+        if old_index := self._wants_old_index(data, step):
+            library.call("H5Fset_libver_bounds", self.target, h5f.LIBVER_V18, h5f.LIBVER_LATEST)
+        copy = h5d.create(place.parent, place.name, datatype, space, settings, place.link)
+        if old_index:
+            library.call("H5Fset_libver_bounds", self.target, _oldest_format(self.plan), h5f.LIBVER_LATEST)
+        return copy
+
+    def _wants_old_index(self, data: Stored, step: Step) -> bool:
+        """HDF5 1.10's index has an entry for every chunk that there could be, written or not."""
+        chunks = step.chunks or data.chunks
+        # But only that index can be read while it grows, so a file that has it keeps it.
+        if chunks is None or (_is_of_1_10(self.source) and h5s.UNLIMITED in data.maxshape):
+            return False
+        limits = tuple(n if m == h5s.UNLIMITED else m for n, m in zip(data.shape, data.maxshape, strict=True))
+        written = data.written_bytes / (math.prod(chunks) * data.raw.itemsize)
+        return math.prod(cell_counts(limits, chunks)) > _SPARSE * written + _FEW_PLACES
+
+    def _note_losses(self, data: Stored, address: int, copy: Id) -> None:
+        """That a dataset is lossy must not be forgotten with the filter that made it so."""
+        step = self._step(address)
+        if step.rounder:
+            self.records[address] = step.rounder.record
+        elif FILTER_ID in data.filter_ids and not h5a.exists(data.id, ATTRIBUTE):
+            same = Stored(copy, data.path, data.filename).filters == data.filters and not step.chunks
+            if not same and (record := recorded(data)):
+                self.records[address] = record
+        for number in set(data.filter_ids) & set(_LOSSY_FILTERS):
+            if number not in Stored(copy, data.path, data.filename).filter_ids:
+                name = _LOSSY_FILTERS[number]
+                self.plan.note(f"was stored by {name}, which can be lossy, and no longer shows it", data.name)
 
     def _type(self, datatype: Id) -> Id:
         """The type to use in the new file."""
@@ -162,35 +243,19 @@ class _Copy:
         """Attributes and the comment."""
         if comment := library.comment(item):
             h5o.set_comment(copy, comment)
-        order = self.plan.steps.get(address, Step()).order
-        for name in files.attribute_names(item):
+        order = self._step(address).order
+        for name in attributes.in_stored_order(item):
             attribute = h5a.open(item, name)
             datatype = attribute.get_type()
             with library.attribute_values(attribute) as values:
                 if name == b"REFERENCE_LIST":
-                    self._renumber_axes(datatype, values)
+                    attributes.renumber_axes(datatype, values, lambda user: self._step(user).order)
                 self._redirect(datatype, values)
-                if order and name == b"dimname" and values.size == 1:
-                    _reorder_names(datatype, values, order)
-                elif order and name in (*_PER_AXIS, b"dimname") and values.size == len(order):
-                    values[:] = values[list(order)]
+                if order:
+                    attributes.reorder(name, datatype, values, order)
                 library.create_attribute_like(attribute, copy, self._type(datatype), values)
-
-    def _renumber_axes(self, datatype: Id, values: Raw) -> None:
-        """A dimension scale lists the datasets that use it, and for which axis."""
-        members = library.parts(datatype)
-        if [part.get_class() for _, part in members] != [h5t.REFERENCE, h5t.INTEGER]:
-            return
-        (dataset_at, _), (axis_at, number) = members
-        fields = {
-            "names": ["dataset", "axis"],
-            "formats": ["u8", number.dtype],
-            "offsets": [dataset_at, axis_at],
-        }
-        for entry in values.view(np.dtype({**fields, "itemsize": values.itemsize})):  # type: ignore[call-overload]
-            order = self.plan.steps.get(int(entry["dataset"]), Step()).order
-            if order and entry["axis"] in order:
-                entry["axis"] = order.index(entry["axis"])
+        if record := self.records.get(address):
+            record.write(h5py.Dataset(copy))
 
     def _redirect(self, datatype: Id, values: Raw) -> None:
         if library.has_references(datatype):
@@ -219,61 +284,19 @@ class _Copy:
     def _redirect_one(self, slot: references.Slot, place: int) -> None:
         found = slot.read(place)
         slot.clear(place)
-        if found and found.address not in self.paths:
-            if _DANGLING not in self.plan.notes:
-                self.plan.notes.append(_DANGLING)
+        if found and found.address not in self.named:
+            self.plan.note("references to deleted objects became null references")
         elif found:
-            path = self.paths[found.address]
-            if found.selection is not None and self.plan.steps.get(found.address, Step()).order:
-                raise Refusal(f"cannot move the time axis: a region reference points at {as_text(path)}")
-            slot.write(self.target, place, path, found._replace(address=self.addresses[found.address]))
+            if found.selection is not None and self._step(found.address).order:
+                name = as_text(self.plan.names[found.address])
+                raise Refusal(f"cannot move the time axis: a region reference points at {name}")
+            slot.write(self.target, place, found._replace(address=self.addresses[found.address]))
 
     def _refill(self, data: Stored, copy: Id, step: Step) -> None:
         """Copy the values of a dataset that keeps its kind of storage."""
-        order = _order(data, step)
+        order = step.order or tuple(range(len(data.shape)))
         for box in data.written_cells(data.block):
             with library.reclaiming(data.read(box), data.type) as values:
                 self._redirect(data.type, values)
                 library.write(copy, data.type, permuted(box, order), values.transpose(order))
             self.resources.advance(values.nbytes)
-
-
-def _hdf5_can_copy(data: Stored) -> bool:
-    """Its copy would get a private committed type, null references, or a fill value in the old file."""
-    if data.type.committed() or library.has_references(data.type):
-        return False
-    return data.flat or data.settings.fill_value_defined() != h5d.FILL_VALUE_USER_DEFINED
-
-
-def _order(data: Stored, step: Step) -> Shape:
-    return step.order or tuple(range(len(data.shape)))
-
-
-def _settings_as_before(data: Stored, step: Step) -> Id:
-    settings = data.settings.copy()
-    if data.chunks:
-        settings.set_chunk(permuted(data.chunks, _order(data, step)))
-    for stage in data.filters:
-        if library.has_pointers(data.type):
-            # HDF5 no longer accepts a mandatory filter for these.
-            usable = bool(stage.flags & h5z.FLAG_OPTIONAL)
-        else:
-            usable = stage.id in _REUSABLE
-        if stage.id in step.dropped or not usable:
-            settings.remove_filter(stage.id)
-    return settings
-
-
-def _reorder_names(datatype: Id, values: Raw, order: Shape) -> None:
-    """Reorder, in place, one string of comma-separated names. The spaces stay where they are."""
-    if datatype.get_class() != h5t.STRING:
-        return
-    start = int(values[0]) if library.is_text_pointer(datatype) else values.ctypes.data
-    text = values.tobytes().split(b"\0")[0] if start == values.ctypes.data else ctypes.string_at(start or b"")
-    slots = text.split(b",")
-    if len(slots) == len(order):
-        names = permuted([slot.strip() for slot in slots], order)
-        moved = b",".join(
-            slot.replace(slot.strip(), name, 1) for slot, name in zip(slots, names, strict=True)
-        )
-        ctypes.memmove(start, moved, len(text))

@@ -2,13 +2,27 @@
 
 import math
 import numbers
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import Any, Literal
 
+from ..errors import OptionError
 from ..hdf5.resources import check_threads
+from .selection import ChunkRule
 
 PRESETS = ("fast", "default", "max")
-FILTERS = ("radiopack", "bitshuffle", "none")
+FILTERS = ("radiopack", "bitshuffle", "gzip", "none")
+
+
+def as_fraction(given: Any) -> Any:
+    """A percentage such as "0.1%" as a number, and anything else as it is."""
+    if not (isinstance(given, str) and given.endswith("%")):
+        return given
+    try:
+        # In decimal, so that 0.7% is the very number 0.007.
+        return float(Decimal(given[:-1]) / 100)
+    except ArithmeticError:
+        raise OptionError(f"fraction must be a number or a percentage, not {given!r}") from None
 
 
 @dataclass(frozen=True)
@@ -17,27 +31,42 @@ class Options:
     fraction: float = 0.0
     samples: float | None = None
     time_minor: bool = False
-    filter: str = "radiopack"
+    # None stands for radiopack, except where the result would be larger.
+    filter: str | None = None
     threads: int | None = None
     overwrite: bool = False
     in_place: bool = False
     force: bool = False
+    chunks: tuple[ChunkRule, ...] = ()
+    only: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    round_where_possible: bool = False
+    dry_run: bool = False
 
     def __post_init__(self) -> None:
-        for name, choices in (("preset", PRESETS), ("filter", FILTERS)):
-            if getattr(self, name) not in choices:
-                raise ValueError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        for name, given, choices in (("preset", self.preset, PRESETS), ("filter", self.new_filter, FILTERS)):
+            if given not in choices:
+                raise OptionError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
         for name in ("fraction", "samples") if self.samples is not None else ("fraction",):
             if not isinstance(value := getattr(self, name), numbers.Real):
                 raise TypeError(f"{name} must be a number, not {type(value).__name__}")
             object.__setattr__(self, name, float(value))
         if not 0 <= self.fraction <= 1:
-            raise ValueError(f"fraction must be from 0 to 1, not {self.fraction}")
+            raise OptionError(f"fraction must be from 0 to 1, not {self.fraction}")
         if self.samples is not None and not 0 < self.samples < math.inf:
-            raise ValueError(f"samples must be a positive number, not {self.samples}")
+            raise OptionError(f"samples must be a positive number, not {self.samples}")
         if self.samples is not None and not self.fraction:
-            raise ValueError("samples has no use without a fraction")
+            raise OptionError("samples has no use without a fraction")
+        if self.round_where_possible and not self.fraction:
+            raise OptionError("round_where_possible has no use without a fraction")
         check_threads(self.threads)
+
+    @property
+    def new_filter(self) -> str:
+        return "radiopack" if self.filter is None else self.filter
+
+    def lossless(self) -> "Options":
+        return replace(self, fraction=0.0, samples=None, round_where_possible=False)
 
 
 @dataclass(frozen=True)
@@ -70,11 +99,13 @@ class FileResult:
 
 @dataclass(frozen=True)
 class Conversion:
-    """What became of every file."""
+    """What became of every file, or in a `dry_run`, what would."""
 
     files: list[FileResult]
     seconds: float
+    dry_run: bool = False
+    interrupted: bool = False
 
     @property
     def ok(self) -> bool:
-        return all(file.status != "failed" for file in self.files)
+        return not self.interrupted and all(file.status != "failed" for file in self.files)

@@ -1,40 +1,51 @@
 """Deciding what happens to each dataset, and refusing what cannot be done, before anything is written."""
 
-import fnmatch
-import glob
+import math
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import h5py
-from h5py import h5d
+from h5py import h5z
 
 from ...filter import FILTER_ID
-from ..errors import Refusal
-from ..hdf5 import files
+from ..errors import Refusal, as_text
+from ..hdf5 import files, library
 from ..hdf5.boxes import Shape
 from ..hdf5.stored import BITSHUFFLE_ID, Stored, datasets
 from ..layouts import Axis, Layout, recognise
-from ..rounding.record import ATTRIBUTE, Rounding, filter_of, recorded
+from ..rounding.record import filter_of, recorded
 from ..rounding.rounder import Rounder
-from . import chunking
+from . import chunking, conventions, samples
 from .options import Options
+from .selection import Matcher
+from .views import View, views
 
 SMALL_BYTES = 16 << 10
-_FIRST_PLUGIN_ID = 256
-PIPELINES = {"radiopack": [FILTER_ID], "bitshuffle": [BITSHUFFLE_ID], "none": []}
+PIPELINES = {
+    "radiopack": [FILTER_ID],
+    "bitshuffle": [BITSHUFFLE_ID],
+    "gzip": [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE],
+    "none": [],
+}
+_IN_EVERY_HDF5 = (*PIPELINES["gzip"], h5z.FILTER_FLETCHER32, h5z.FILTER_NBIT, h5z.FILTER_SCALEOFFSET)
+# A chunk is held in memory several times over, by the converter and by every reader.
+_MOST_CHUNK_BYTES = 1 << 30
+_NAMES_IN_A_NOTE = 3
 
 
-class View(NamedTuple):
-    """A virtual dataset, with shell patterns for the files and the dataset that it shows."""
+class CannotRound(Refusal):
+    """The file could be converted, but not rounded."""
 
-    name: str
-    files: tuple[str, ...]
-    dataset: str
 
-    def shows(self, path: str) -> bool:
-        return any(fnmatch.fnmatchcase(os.path.realpath(path), pattern) for pattern in self.files)
+@contextmanager
+def refusals_to_round(prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except Refusal as error:
+        raise CannotRound(f"{prefix}{error}") from None
 
 
 @dataclass
@@ -48,28 +59,22 @@ class Step:
     # Filters to take off a dataset that otherwise stays as it is.
     dropped: list[int] = field(default_factory=list)
     rounder: Rounder | None = None
-    record: Rounding | None = None
+    # The user asked for this filter, chunk shape or axis order, so the dataset may grow.
+    insisted: bool = False
+    # It has the filter and the chunks that were asked for already.
+    stored_as_asked: bool = False
+    # The chunks that would be chosen for size alone, where `chunks` are for readers.
+    bulk: Shape | None = None
+
+    @property
+    def is_done(self) -> bool:
+        return self.stored_as_asked and not (self.order or self.rounder)
 
 
 def time_last(axes: Sequence[Axis]) -> Shape | None:
     """The order that has time last, unless that is the present one."""
     order = sorted(range(len(axes)), key=lambda axis: axes[axis] == Axis.TIME)
     return None if order == sorted(order) else tuple(order)
-
-
-def views(file: h5py.File) -> Iterator[View]:
-    folder = glob.escape(os.path.dirname(os.path.realpath(file.filename)))
-    for data in datasets(file):
-        for n in range(data.settings.get_virtual_count() if data.layout == h5d.VIRTUAL else 0):
-            name, dataset = data.settings.get_virtual_filename(n), data.settings.get_virtual_dsetname(n)
-            name = _pattern(os.path.basename(os.path.realpath(file.filename)) if name == "." else name)
-            # HDF5 also looks for the bare name beside the file that asks for it.
-            places = (os.path.realpath(os.path.join(folder, end)) for end in (name, os.path.basename(name)))
-            yield View(f"{data.name} in {file.filename}", tuple(places), dataset)
-
-
-def _pattern(name: str) -> str:
-    return "%".join(glob.escape(part).replace("%b", "*") for part in name.split("%%"))
 
 
 class Plan:
@@ -79,12 +84,13 @@ class Plan:
         self.file, self.options = file, options
         self.layout: Layout = recognise(file)
         self.steps: dict[int, Step] = {}
-        self.notes: list[str] = []
+        self.names: dict[int, bytes] = {}
         self.rounder: Rounder | None = None
-        # Whether the file is already stored as the options ask.
-        self.has_filter = True
         self.bytes = 0
+        self._notes: dict[str, dict[str, None]] = defaultdict(dict)
         self._has_time = False
+        named = [rule.pattern for rule in options.chunks if rule.pattern]
+        self._matcher = Matcher(file, [*options.only, *options.skip, *named])
         if options.time_minor and self.layout.fixed_for:
             reader, name = self.layout.fixed_for, self.layout.name
             raise Refusal(
@@ -96,79 +102,162 @@ class Plan:
             self._plan(data)
         if options.time_minor:
             self._check_moves(outside_views)
+        for pattern in self._matcher.unused:
+            self.note(f"no dataset matches {pattern}")
+
+    def note(self, text: str, dataset: str = "") -> None:
+        """For the summary, which names the datasets that share a note together."""
+        self._notes[text].update({dataset: None} if dataset else {})
 
     @property
-    def moves(self) -> bool:
-        return any(step.order for step in self.steps.values())
+    def notes(self) -> list[str]:
+        lines = []
+        for text, names in self._notes.items():
+            more = f" and {len(names) - _NAMES_IN_A_NOTE} more" if len(names) > _NAMES_IN_A_NOTE else ""
+            lines.append(f"{', '.join(list(names)[:_NAMES_IN_A_NOTE])}{more}: {text}" if names else text)
+        return lines
+
+    def dataset(self, address: int) -> Stored:
+        return Stored(library.open_at(self.file.id, address), self.names[address], self.file.filename)
+
+    def keep(self, address: int) -> None:
+        """Leave a dataset as it is stored after all, because it would grow."""
+        step, name = self.steps.pop(address), as_text(self.names[address])
+        if step.rounder:
+            self.rounder = None
+        unrounded = ", and not rounded" if step.rounder else ""
+        self.note(f"kept as stored{unrounded}, since it would grow larger", name)
+
+    def _is_selected(self, address: int) -> bool:
+        only, skip = (self._matcher.matches_any(p, address) for p in (self.options.only, self.options.skip))
+        return (only or not self.options.only) and not skip
 
     def _plan_rounding(self) -> None:
         data = None if self.layout.data is None else Stored.of(self.layout.data)
         if data and (earlier := recorded(data)):
-            self.notes.append(
-                f"{data.name} is already rounded, with f = {earlier.fraction:g}: not rounded again"
-            )
+            self.note(f"{data.name} is already rounded, with f = {earlier.fraction:g}: not rounded again")
             return
-        try:
+        with refusals_to_round("cannot round: "):
             if data and data.elsewhere:
                 raise Refusal(f"{data.name} is virtual or stored in another file")
             if data and not (data.size and data.shape):
                 raise Refusal(f"{data.name} is empty")
+            if data and not self._is_selected(files.address(data.id)):
+                raise Refusal(f"--only or --skip leaves out {data.name}")
             self.rounder = Rounder(self.layout, self.options.fraction, self.options.samples)
-        except Refusal as error:
-            raise Refusal(f"cannot round: {error}") from None
 
     def _plan(self, data: Stored) -> None:
-        options, step, dataset = self.options, Step(), h5py.Dataset(data.id)
+        options, step, address = self.options, Step(), files.address(data.id)
         data.check_filters()
+        selected, (choice, named) = self._is_selected(address), self._chunk_choice(data, address)
         if self.rounder and self.rounder.noise.data.id == data.id:
-            step.rounder, step.record = self.rounder, self.rounder.record
-        packs = (
-            data.flat and data.shape and not data.elsewhere and (data.nbytes >= SMALL_BYTES or step.rounder)
+            step.rounder = self.rounder
+        packable = selected and data.flat and data.shape and data.size and not data.elsewhere
+        packs = packable and (data.nbytes >= SMALL_BYTES or step.rounder or named)
+        if packs and (fixed := conventions.fixed_storage(data, self.file)):
+            if named or choice not in ("auto", "keep"):
+                self.note("its chunks stay, since a PyTables index relies on them", data.name)
+            choice, packs = "keep", fixed == "chunks"
+        elif named and selected and not packs:
+            self.note("not rechunked, being empty, stored elsewhere, or no plain array", data.name)
+        step.insisted = options.filter is not None or choice not in ("auto", "keep")
+        # Space that is set aside but unused costs nothing as it is.
+        packs = packs and (step.insisted or data.chunks or data.written is None or step.rounder)
+        axes = (
+            self.layout.axes(h5py.Dataset(data.id)) if (packs or options.time_minor) and not data.null else ()
         )
-        axes = self.layout.axes(dataset) if (packs or options.time_minor) and not data.null else ()
         if options.time_minor:
-            self._has_time |= Axis.TIME in axes
-            step.order = time_last(axes)
-            if step.order and data.elsewhere:
-                raise Refusal(
-                    f"cannot move the time axis of {data.name}: it is virtual or stored in another file"
-                )
+            self._plan_move(data, step, axes, selected)
         if packs:
-            period = self.layout.period() if Axis.BASELINE_TIME in axes else 1
-            step.chunks = chunking.choose(data, axes, period)
-            settings = filter_of(data)
-            self.has_filter &= data.filter_ids == PIPELINES[options.filter]
-            self.has_filter &= settings is None or settings.preset == options.preset
-        elif options.filter != "radiopack":
+            self._plan_chunks(data, step, axes, choice)
+        elif selected and options.new_filter != "radiopack":
             # The result must not need our plugin, and plain HDF5 must not need any.
-            plain = options.filter == "none"
-            step.dropped = [n for n in data.filter_ids if n == FILTER_ID or (plain and n >= _FIRST_PLUGIN_ID)]
-            self.has_filter &= not step.dropped
+            usable = data.filter_ids if options.filter == "bitshuffle" else _IN_EVERY_HDF5
+            step.dropped = [n for n in data.filter_ids if n == FILTER_ID or n not in usable]
         if data.elsewhere:
-            self.notes.append(f"{data.name} is virtual or stored in another file, and was left so")
+            self._check_elsewhere(data)
         else:
-            self.bytes += data.nbytes
-        if step != Step():
-            # Rounding that only the filter values record would be forgotten with them.
-            if not h5py.h5a.exists(data.id, ATTRIBUTE):
-                step.record = step.record or recorded(data)
-            self.steps[files.address(data.id)] = step
+            self.bytes += data.written_bytes if data.nbytes >= SMALL_BYTES else data.nbytes
+        if step.chunks or step.order or step.dropped:
+            self.steps[address], self.names[address] = step, files.shortened(data.path)
+
+    def _chunk_choice(self, data: Stored, address: int) -> tuple[str | Shape, bool]:
+        """The last rule that names the dataset, or else the last that suits it; and whether it names it."""
+        rules = self.options.chunks
+        if named := [r.choice for r in rules if r.pattern and self._matcher.matches(r.pattern, address)]:
+            suiting = [choice for choice in named if _suits(choice, data)]
+            if suiting:
+                return suiting[-1], not isinstance(suiting[-1], str)
+            if any(r.pattern and self._matcher.names_exactly(r.pattern, address) for r in rules):
+                raise Refusal(
+                    f"--chunks gives {len(named[-1])} lengths, but {data.name} has {len(data.shape)} axes"
+                )
+        return ["auto", *(r.choice for r in rules if not r.pattern and _suits(r.choice, data))][-1], False
+
+    def _plan_chunks(self, data: Stored, step: Step, axes: tuple[Axis, ...], choice: str | Shape) -> None:
+        options, settings = self.options, filter_of(data)
+        has_filter = data.filter_ids == PIPELINES[options.new_filter]
+        has_filter &= settings is None or settings.preset == options.preset
+        period = self.layout.period() if Axis.BASELINE_TIME in axes else 1
+        if not isinstance(choice, str):
+            step.chunks = _fitted(choice, data, step.order)
+        elif choice == "keep" and data.chunks:
+            step.chunks = data.chunks
+        else:
+            step.chunks = chunking.choose(data, axes, period, order=step.order, bulk=choice == "bulk")
+        for_readers = choice == "auto" or (choice == "keep" and not data.chunks)
+        step.stored_as_asked = has_filter and (for_readers or step.chunks == data.chunks)
+        if for_readers and options.filter == "radiopack" and step.chunks != data.chunks:
+            cost = chunking.walk_cost(data.shape, data.chunks, data.raw.itemsize)
+            step.stored_as_asked &= cost <= chunking.MOST_WALK_COST
+        if for_readers and options.new_filter == "radiopack":
+            step.bulk = chunking.choose(data, axes, period, bulk=True)
+            if axes[0] in chunking.ROW_AXES and not (step.order or step.rounder):
+                step.chunks = samples.shallowest(data, step.chunks, options.preset)
+
+    def _check_elsewhere(self, data: Stored) -> None:
+        self.note("virtual or stored in another file, and left so", data.name)
+        own = self.file.filename
+        for n in range(data.settings.get_external_count()):
+            name = os.fsdecode(data.settings.get_external(n)[0]).removeprefix("${ORIGIN}/")
+            with suppress(OSError):
+                if os.path.samefile(os.path.join(os.path.dirname(own), name), own):
+                    raise Refusal(f"{data.name} takes its values from fixed positions in this very file")
+
+    def _plan_move(self, data: Stored, step: Step, axes: tuple[Axis, ...], selected: bool) -> None:
+        self._has_time |= Axis.TIME in axes
+        step.order = time_last(axes)
+        if not step.order:
+            return
+        step.insisted, cannot = True, f"cannot move the time axis of {data.name}"
+        if data.elsewhere:
+            raise Refusal(f"{cannot}: it is virtual or stored in another file")
+        if not selected:
+            raise Refusal(f"{cannot}: --only or --skip leaves it out")
+        if not self.options.force and (reader := conventions.reads_axes_by_position(data, self.file)):
+            raise Refusal(
+                f"{cannot}: {reader} relies on the order of its axes; --force moves it all the same"
+            )
 
     def _check_moves(self, outside_views: Sequence[View]) -> None:
         if not self._has_time:
             raise Refusal("cannot move the time axis: no dataset says which of its axes is time")
         moved = {address for address, step in self.steps.items() if step.order}
         for view in (*views(self.file), *outside_views) if moved else ():
-            if view.shows(self.file.filename) and moved.intersection(self._shown(view)):
+            if view.shows(self.file.filename) and moved.intersection(view.sources_in(self.file)):
                 raise Refusal(
                     f"cannot move the time axis: the virtual dataset {view.name} points at {view.dataset}"
                 )
 
-    def _shown(self, view: View) -> Iterator[int]:
-        """The addresses of the datasets that a view names; `%b` in the name counts them."""
-        for number in range(1 << 32 if "%b" in view.dataset else 1):
-            found = self.file.get("%".join(p.replace("%b", str(number)) for p in view.dataset.split("%%")))
-            if found is None:
-                return
-            if found.id.fileno == self.file.id.fileno:
-                yield files.address(found.id)
+
+def _suits(choice: str | Shape, data: Stored) -> bool:
+    return isinstance(choice, str) or len(choice) == len(data.shape)
+
+
+def _fitted(lengths: Shape, data: Stored, order: Shape | None) -> Shape:
+    """The user's chunk shape, which is in the new axis order, cut to the dataset's limits."""
+    own = (lengths[order.index(axis)] for axis in range(len(order))) if order else lengths
+    chunks = tuple(map(min, own, data.maxshape))
+    if math.prod(chunks) * data.raw.itemsize > _MOST_CHUNK_BYTES:
+        raise Refusal(f"--chunks would give {data.name} chunks of over 1 GiB")
+    return chunks

@@ -3,9 +3,10 @@
 import errno
 import fcntl
 import os
+import re
 import stat
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import BinaryIO
 
@@ -17,7 +18,8 @@ from . import library
 from .library import Id
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_LOCKED = "it is locked: another program has it open for writing"
+_PATH_END = 500
+LOCKED = "it is locked: another program has it open for writing"
 
 
 def open_regular(path: StrPath) -> BinaryIO:
@@ -32,18 +34,26 @@ def is_hdf5(stream: BinaryIO) -> bool:
     size, offset = os.fstat(stream.fileno()).st_size, 0
     while offset < size:
         if os.pread(stream.fileno(), len(_SIGNATURE), offset) == _SIGNATURE:
-            # The header of a tar archive would pass for the user block of its first member.
-            return offset == 0 or os.pread(stream.fileno(), 5, 257) != b"ustar"
+            return offset == 0 or not _is_member(stream, offset, size)
         offset = max(512, 2 * offset)
     return False
 
 
-def try_lock(stream: BinaryIO, kind: int) -> bool:
-    """Take an flock. A file system that has no locks grants every one."""
+def _is_member(stream: BinaryIO, offset: int, size: int) -> bool:
+    """Whether the HDF5 at `offset` lies inside another format, whose header would pass for a user block."""
+    head = os.pread(stream.fileno(), 64, offset).ljust(64, b"\0")
+    width, start = (head[9], 12) if head[8] >= 2 else (head[13], 24 + 4 * head[8])
+    base, _, end = (int.from_bytes(head[start + n * width :][:width], "little") for n in range(3))
+    # It was written to stand alone, and more follows it.
+    return (base == 0 and offset + end < size) or os.pread(stream.fileno(), 5, 257) == b"ustar"
+
+
+def try_lock(stream: BinaryIO, kind: int) -> bool | None:
+    """Take an flock. None if the file system has no locks."""
     try:
         fcntl.flock(stream, kind | fcntl.LOCK_NB)
     except OSError as error:
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
+        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
     return True
 
 
@@ -53,8 +63,8 @@ def held(path: StrPath) -> Iterator[BinaryIO]:
     with blame(path):
         stream = open_regular(path)
     with stream:
-        if not try_lock(stream, fcntl.LOCK_SH):
-            raise ArchiveError(path, _LOCKED)
+        if try_lock(stream, fcntl.LOCK_SH) is False:
+            raise ArchiveError(path, LOCKED)
         yield stream
 
 
@@ -73,30 +83,58 @@ def opened(path: StrPath) -> Iterator[h5py.File]:
         with blame(path):
             if not is_hdf5(stream):
                 raise Refusal("it is not an HDF5 file")
-            file = _open(path, access_settings())
+            file = _open(path)
         with file:
             yield file
 
 
-def opened_unlocked(path: StrPath) -> h5py.File:
-    """Open one of our temporary files, which we have locked ourselves."""
+def _open(path: StrPath) -> h5py.File:
     settings = access_settings()
-    settings.set_file_locking(False, True)
-    return _open(path, settings)
 
+    def attempt() -> Id:
+        return h5f.open(os.fsencode(path), h5f.ACC_RDONLY, settings)
 
-def _open(path: StrPath, settings: Id) -> h5py.File:
     try:
-        return h5py.File(h5f.open(os.fsencode(path), h5f.ACC_RDONLY, settings))
+        # If this process has the file open already, HDF5 insists on the same kind of locking.
+        for locking in (True, True), (True, False), (False, False):
+            settings.set_file_locking(*locking)
+            with _unless_about_locks():
+                return h5py.File(attempt())
+        return without_locks(path, "rb", settings, attempt)
     except (OSError, RuntimeError) as error:
         raise ArchiveError(path, _why_closed(error)) from error
+
+
+def without_locks(path: StrPath, mode: str, settings: Id, attempt: Callable[[], Id]) -> h5py.File:
+    """The file that `attempt` opens or creates with these `settings`, also where there are no locks."""
+    settings.set_file_locking(False, True)
+    with _unless_about_locks():
+        return h5py.File(attempt())
+    # HDF5_USE_FILE_LOCKING overrules that setting, but this slower driver never locks.
+    settings.set_fileobj_driver(h5py.h5fd.fileobj_driver, open(path, mode))  # noqa: SIM115
+    return h5py.File(attempt())
+
+
+@contextmanager
+def _unless_about_locks() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, BlockingIOError) or not re.search(r"unable to lock|file locking", str(error)):
+            raise
 
 
 def _why_closed(error: Exception) -> str:
     if "truncated file" in str(error):
         return "it is cut off: the file is shorter than its header says"
     if "already open for write" in str(error):
-        return f"{_LOCKED}, or was killed while it had (see h5clear)"
+        return f"{LOCKED}, or was killed while it had (see h5clear)"
+    if isinstance(error, BlockingIOError):
+        return LOCKED
+    if getattr(error, "errno", None):
+        return f"it cannot be opened: {cause_of(error)}"
+    if re.search("(family|multi) driver", str(error)):
+        return "it is one part of a file that HDF5's family or multi driver wrote"
     return f"it is damaged or cut off: {cause_of(error)}"
 
 
@@ -136,15 +174,32 @@ def child(path: bytes, name: bytes) -> bytes:
     return path.rstrip(b"/") + b"/" + name
 
 
+def shortened(path: bytes) -> bytes:
+    """A path to keep for messages. Whole paths take memory that grows as the square of their depth."""
+    return path if len(path) <= 2 * _PATH_END else path[:_PATH_END] + b"..." + path[-_PATH_END:]
+
+
+def hard_links(file: h5py.File) -> Iterator[tuple[bytes, int]]:
+    """The path and the address of the root and of each hard link, shortest paths first."""
+    root = address(h5o.open(file.id, b"/"))
+    yield b"/", root
+    waiting, seen = deque([(b"/", root)]), {root}
+    while waiting:
+        path, place = waiting.popleft()
+        group = library.open_at(file.id, place)
+        for name in link_names(group):
+            link = group.links.get_info(name)
+            if link.type == h5l.TYPE_HARD:
+                yield child(path, name), link.u
+                if link.u not in seen and library.is_group(file.id, link.u):
+                    waiting.append((child(path, name), link.u))
+                seen.add(link.u)
+
+
 def objects(file: h5py.File) -> Iterator[tuple[bytes, Id]]:
     """Each object once, under its shortest path. Soft and external links are not followed."""
-    waiting, seen = deque([b"/"]), {address(h5o.open(file.id, b"/"))}
-    while waiting:
-        path = waiting.popleft()
-        item = h5o.open(file.id, path)
-        yield path, item
-        for name in link_names(item) if isinstance(item, h5py.h5g.GroupID) else ():
-            link = item.links.get_info(name)
-            if link.type == h5l.TYPE_HARD and link.u not in seen:
-                seen.add(link.u)
-                waiting.append(child(path, name))
+    seen = set()
+    for path, place in hard_links(file):
+        if place not in seen:
+            seen.add(place)
+            yield path, library.open_at(file.id, place)

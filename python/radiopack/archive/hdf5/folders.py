@@ -9,14 +9,18 @@ from . import files
 
 Paths = StrPath | Iterable[StrPath]
 
-_TEMPORARY = re.compile(r"\.radiopack-[0-9a-f]{12}-[0-9a-f]{12}\.tmp")
+# The target, the host, the process, the run on a cluster, and a random part.
+TEMPORARY = re.compile(
+    r"\.radiopack-[0-9a-f]{12}-(?:(?P<host>[0-9a-f]{12})-(?P<process>\d{1,9})-(?P<run>[0-9a-f]*)-)?"
+    r"[0-9a-f]{12}\.tmp"
+)
 # A file of such a name that is not HDF5 has lost its header, and must not be passed over.
 _SUFFIXES = (".h5", ".hdf5", ".uvh5")
 
 
 def is_temporary(name: str) -> bool:
     """Whether this names a result that a conversion has not finished."""
-    return _TEMPORARY.fullmatch(name) is not None
+    return TEMPORARY.fullmatch(name) is not None
 
 
 def listed(paths: Paths) -> list[str]:

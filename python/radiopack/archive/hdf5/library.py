@@ -14,7 +14,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from h5py import h5d, h5i, h5s, h5t
+from h5py import h5d, h5i, h5o, h5r, h5s, h5t
 from numpy.typing import NDArray
 
 from .boxes import Box, Shape, extent
@@ -47,6 +47,18 @@ def _argument(value: Any) -> Any:
         assert value.flags.c_contiguous
         return c_void_p(value.ctypes.data)
     return c_int64(value.id) if hasattr(value, "id") else value
+
+
+def open_at(file: Id, address: int) -> Id:
+    """The object at an address. Opening it by its path would take time in proportion to its depth."""
+    reference = byref(c_uint64(address))
+    return h5i.wrap_identifier(call("H5Rdereference2", file, _DEFAULT, h5r.OBJECT, reference, result=c_int64))
+
+
+def is_group(file: Id, address: int) -> bool:
+    kind = c_int()
+    call("H5Rget_obj_type2", file, h5r.OBJECT, byref(c_uint64(address)), byref(kind))
+    return bool(kind.value == h5o.TYPE_GROUP)
 
 
 def raw_dtype(datatype: Id) -> np.dtype[Any]:

@@ -8,7 +8,7 @@ from h5py import h5f, h5i, h5r, h5s, h5t
 
 from ..errors import Refusal
 from . import files
-from .library import Id, call
+from .library import Id, call, open_at
 
 _DEFAULT = c_int64(0)
 # Values of H5R_type_t.
@@ -57,18 +57,20 @@ class Slot:
             call("H5Rdestroy", c_void_p(place))
         ctypes.memset(place, 0, self._size)
 
-    def write(self, file: Id, place: int, path: bytes, to: Referent) -> None:
-        """Fill a cleared place. The referent is at `path` in `file`."""
+    def write(self, file: Id, place: int, to: Referent) -> None:
+        """Fill a cleared place. The referent is in `file`."""
         if self._is_address:
             ctypes.c_uint64.from_address(place).value = to.address
-        elif self._is_region:
-            call("H5Rcreate", c_void_p(place), file, path, c_int(h5r.DATASET_REGION), to.selection)
+            return
+        item = open_at(file, to.address)
+        if self._is_region:
+            call("H5Rcreate", c_void_p(place), item, b".", c_int(h5r.DATASET_REGION), to.selection)
         elif to.selection is not None:
-            call("H5Rcreate_region", file, path, to.selection, _DEFAULT, c_void_p(place))
+            call("H5Rcreate_region", item, b".", to.selection, _DEFAULT, c_void_p(place))
         elif to.attribute is not None:
-            call("H5Rcreate_attr", file, path, to.attribute, _DEFAULT, c_void_p(place))
+            call("H5Rcreate_attr", item, b".", to.attribute, _DEFAULT, c_void_p(place))
         else:
-            call("H5Rcreate_object", file, path, _DEFAULT, c_void_p(place))
+            call("H5Rcreate_object", item, b".", _DEFAULT, c_void_p(place))
 
 
 def _text(function: str, reference: c_void_p) -> bytes:

@@ -38,9 +38,9 @@ def usable_cores() -> int:
 
 @contextmanager
 def created(path: Path, access: Id, creation: Id | None = None) -> Iterator[h5py.File]:
-    """A new HDF5 file in place of one of our temporary files, which we have locked ourselves."""
-    access.set_file_locking(False, True)
-    file = h5py.File(h5f.create(os.fsencode(path), h5f.ACC_TRUNC, creation, access))
+    """A new HDF5 file in place of one of our temporary files."""
+    name = os.fsencode(path)
+    file = files.without_locks(path, "r+b", access, lambda: h5f.create(name, h5f.ACC_TRUNC, creation, access))
     try:
         yield file
         file.close()
@@ -98,5 +98,7 @@ class Resources:
         """An HDF5 file that has no name, so it is gone however we end."""
         access = files.access_settings()
         access.set_sieve_buf_size(16 << 10)
+        # This format's index of chunks grows with those written, and not with the shape.
+        access.set_libver_bounds(h5f.LIBVER_V18, h5f.LIBVER_LATEST)
         with tempfile.NamedTemporaryFile(prefix=".radiopack-scratch-", dir=self._folder) as named:
             return self._cleanup.enter_context(created(Path(named.name), access))

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from h5py import h5d
+from numpy.typing import NDArray
 
 from . import library
 from .boxes import Box, Shape, box_at, cells, extent, grown, replaced, whole, within
@@ -56,7 +57,7 @@ def _slab_shape(data: Stored, tile: Shape, elements: int) -> Shape:
     return slab
 
 
-def _read(data: Stored, box: Box, resources: Resources) -> Raw:
+def read(data: Stored, box: Box, resources: Resources) -> Raw:
     if not (data.chunks and data.decodes_in_parallel and data.chunk_bytes in _PARALLEL_CHUNK_BYTES):
         return data.read(box)
     out = np.empty(extent(box), data.raw)
@@ -69,22 +70,33 @@ def _read(data: Stored, box: Box, resources: Resources) -> Raw:
     return out
 
 
-def _unpacked(data: Stored, resources: Resources) -> Stored:
+def unpacked(data: Stored, resources: Resources) -> Stored:
     settings = data.settings.copy()
     settings.remove_filter(0)
     settings.set_alloc_time(h5d.ALLOC_TIME_INCR)
     scratch = resources.scratch()
     copy = h5d.create(scratch.id, b"data", data.type.copy(), data.id.get_space(), settings)
     for box in data.written_cells(data.block):
-        library.write(copy, data.type, box, _read(data, box, resources))
+        library.write(copy, data.type, box, read(data, box, resources))
     return Stored(copy, data.path, data.filename)
 
 
+def written_places(data: Stored, tile: Shape) -> NDArray[np.int64]:
+    """The grid positions of the tiles that hold anything written, of a dataset that lacks some chunks."""
+    assert data.written is not None
+    places = data.written.copy()
+    for axis, length in enumerate(data.chunks or ()):
+        first = places[:, axis] // tile[axis]
+        counts = (np.minimum(places[:, axis] + length, data.shape[axis]) - 1) // tile[axis] - first + 1
+        places = places.repeat(counts, axis=0)
+        places[:, axis] = np.arange(len(places)) + (first - counts.cumsum() + counts).repeat(counts)
+    places = places[np.lexsort(places.T)] if len(places) else places
+    return places[np.diff(places, axis=0, prepend=-1).any(axis=1)]
+
+
 def written_tiles(data: Stored, tile: Shape) -> set[Shape] | None:
-    """The grid positions of the tiles that hold anything written, or None for all of them."""
-    if data.written is None:
-        return None
-    return {tuple(p.start // t for p, t in zip(box, tile, strict=True)) for box in data.written_cells(tile)}
+    """Like `written_places`, but None stands for all of them."""
+    return None if data.written is None else set(map(tuple, written_places(data, tile).tolist()))
 
 
 def boxes_of(places: Iterable[Shape], tile: Shape, shape: Shape) -> list[Box]:
@@ -117,7 +129,7 @@ def tiles(
     elements = SLAB_BYTES // sum(data.raw.itemsize for data in sources)
     slab = _slab_shape(sources[0], tile, min(elements, math.prod(tile) << 12))
     sources = [
-        _unpacked(data, resources) if data.filters and _decodes(data, slab) > _MOST_DECODES else data
+        unpacked(data, resources) if data.filters and _decodes(data, slab) > _MOST_DECODES else data
         for data in sources
     ]
     for group in _groups(sources[0].shape, tile, slab, wanted):
@@ -125,7 +137,7 @@ def tiles(
             slice(min(p.start for p in parts), max(p.stop for p in parts))
             for parts in zip(*group, strict=True)
         )
-        blocks = [data.read(hull) if through_hdf5 else _read(data, hull, resources) for data in sources]
+        blocks = [data.read(hull) if through_hdf5 else read(data, hull, resources) for data in sources]
         for box in group:
             yield box, [block[within(box, hull)] for block in blocks]
         del blocks

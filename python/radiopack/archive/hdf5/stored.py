@@ -145,16 +145,37 @@ class Stored:
         listed = array.array("Q")
         if hasattr(self.id, "chunk_iter"):
             self.id.chunk_iter(lambda chunk: listed.extend(chunk.chunk_offset))
-        origins = np.unique(np.array(listed).astype(np.int64).reshape(-1, len(self.shape)), axis=0)
-        origins = origins[((origins >= 0) & (origins < self.shape)).all(axis=1)]
-        if len(origins) == count and all(library.has_chunk(self.id, tuple(o.tolist())) for o in origins):
-            return origins
-        # HDF5 lists wrong positions when the one unlimited axis is not the first, so ask for each in turn.
+        as_listed = np.array(listed).astype(np.int64).reshape(-1, len(self.shape))
+        for origins in (as_listed, self._unscrambled(as_listed)):
+            origins = np.unique(origins[((origins >= 0) & (origins < self.shape)).all(axis=1)], axis=0)
+            if len(origins) == count and all(library.has_chunk(self.id, tuple(o.tolist())) for o in origins):
+                return origins
+        # Slow, since it asks for every chunk that there could be.
         every = map(corner, cells(whole(self.shape), self.chunks))
         found = array.array("q", (n for start in every if library.has_chunk(self.id, start) for n in start))
         if len(found) != count * len(self.shape):
             raise self.error("has a damaged index of chunks")
         return np.array(found, np.int64).reshape(count, -1)
+
+    def _unscrambled(self, listed: NDArray[np.int64]) -> NDArray[np.int64]:
+        """HDF5 numbers chunks with the one unlimited axis first, but lists them as if it were in place."""
+        if self.chunks is None or self.maxshape.count(h5s.UNLIMITED) != 1:
+            return listed
+        unlimited, counts = self.maxshape.index(h5s.UNLIMITED), cell_counts(self.maxshape, self.chunks)
+        places = listed // self.chunks
+        number = places[:, unlimited].copy()
+        for axis in range(unlimited + 1, len(counts)):
+            number = number * counts[axis] + places[:, axis]
+        for axis in reversed(range(len(counts))):
+            if axis != unlimited:
+                number, places[:, axis] = np.divmod(number, counts[axis])
+        places[:, unlimited] = number
+        return places * self.chunks
+
+    @cached_property
+    def written_bytes(self) -> int:
+        """The unpacked size of what was written."""
+        return self.nbytes if self.written is None else min(self.nbytes, len(self.written) * self.chunk_bytes)
 
     def written_cells(self, grid: Shape) -> Iterator[Box]:
         """The written part, cut along a grid. If chunks are missing, it is cut between chunks too."""

@@ -46,13 +46,13 @@ class Comparison:
     def differences(self) -> Generator[Problem, None, None]:
         yield from self._compare_margins()
         yield from self._match_objects()
-        for path in list(self._paths.values()):
-            yield from self._compare_object(*self._open(path), path)
+        for here, there in list(self._partners.items()):
+            yield from self._compare_object(*self._open(here), self._paths[there])
         while self._unnamed:
             yield from self._compare_object(*self._unnamed.popleft())
 
-    def _open(self, path: bytes) -> tuple[Id, Id]:
-        return h5o.open(self.file.id, path), h5o.open(self.original.id, path)
+    def _open(self, here: int) -> tuple[Id, Id]:
+        return library.open_at(self.file.id, here), library.open_at(self.original.id, self._partners[here])
 
     def _compare_margins(self) -> Iterator[Problem]:
         spans = zip(files.margins(self.file), files.margins(self.original), strict=True)
@@ -67,15 +67,16 @@ class Comparison:
         here, there = files.address(new), files.address(old)
         if here in self._partners or there in self._paths:
             return False if self._partners.get(here) == there else None
-        self._partners[here], self._paths[there] = there, path
+        self._partners[here], self._paths[there] = there, files.shortened(path)
         return True
 
     def _match_objects(self) -> Iterator[Problem]:
-        self._pair(*self._open(b"/"), b"/")
-        waiting = deque([b"/"])
+        root = h5o.open(self.file.id, b"/")
+        self._pair(root, h5o.open(self.original.id, b"/"), b"/")
+        waiting = deque([files.address(root)])
         while waiting:
-            parent = waiting.popleft()
-            new, old = self._open(parent)
+            here = waiting.popleft()
+            (new, old), parent = self._open(here), self._paths[self._partners[here]]
             names = files.link_names(new), files.link_names(old)
             tracked = [group.get_create_plist().get_link_creation_order() for group in (new, old)]
             yield from _compare_names(as_text(parent), "link", *names, tracked)
@@ -89,7 +90,7 @@ class Comparison:
                     if fresh is None:
                         yield Problem(as_text(path), None, "the link leads to another object")
                     elif fresh and isinstance(a, h5g.GroupID):
-                        waiting.append(path)
+                        waiting.append(files.address(a))
                     elif fresh and isinstance(a, h5d.DatasetID) and (order := self._new_order(a, b)):
                         self._orders[files.address(b)] = order
                         self.moved.append(as_text(path))
