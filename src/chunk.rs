@@ -64,7 +64,8 @@ pub(crate) fn encode_on(
     }
     let job =
         Job { data: &numbers, layout: &layout.simplified(), preset: options.preset, predictor, machine };
-    let (codec, length) = choose::encode(&job, data, options.codec, &mut out[header.len()..needed]);
+    let (codec, length) =
+        machine.run(|| choose::encode(&job, data, options.codec, &mut out[header.len()..needed]));
     frame::seal(&mut out[..header.len() + length], codec, length, machine.threads);
     Ok(header.len() + length)
 }
@@ -110,7 +111,7 @@ pub(crate) fn decode_frame(machine: Machine, frame: &frame::Frame, out: &mut [u8
     if frame.codec != Codec::STORED && (out.is_empty() || !(entry.suits)(&layout)) {
         return Err(Error::Corrupt("its codec does not suit its layout"));
     }
-    (entry.decode)(frame.payload, &layout, machine, out)?;
+    machine.run(|| (entry.decode)(frame.payload, &layout, machine, out))?;
     if frame.layout.order() == ByteOrder::Big && !entry.keeps_byte_order {
         swap_bytes(machine, &frame.layout, out);
     }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::simd::Level;
+use crate::simd::float_mode::with_ieee_floats;
 
 const MAX_THREADS: usize = 1024;
 /// How long a thread with nothing to do stays awake. Waking a core can take as long, in a virtual machine.
@@ -35,10 +36,18 @@ impl Machine {
         if threads == 0 { default } else { Self { threads: threads.min(MAX_THREADS), ..default } }
     }
 
+    /// Runs `work` on this thread, with floats that follow IEEE 754 whatever mode the host has set.
+    ///
+    /// Every codec runs inside it, and so does every task of [`map`](Self::map).
+    pub fn run<R>(self, work: impl FnOnce() -> R) -> R {
+        with_ieee_floats(work)
+    }
+
     /// Runs `work` on every task, spread over the threads, and returns the results in order.
     ///
     /// The caller is one of the threads: waking a thread takes as long as packing some hundred kilobytes.
     pub fn map<T: Send, R: Send>(self, tasks: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+        let work = |task| self.run(|| work(task));
         if self.threads == 1 || tasks.len() < 2 {
             return tasks.into_iter().map(work).collect();
         }
@@ -105,4 +114,40 @@ fn pool(threads: usize) -> Option<Arc<rayon::ThreadPool>> {
     }
     let mut own = pools.iter().filter(|(owner, _)| *owner == process).map(|(_, pool)| pool);
     own.find(|pool| pool.current_num_threads() == threads).cloned()
+}
+
+#[cfg(all(test, any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod tests {
+    use std::collections::HashSet;
+    use std::hint::black_box;
+
+    use super::*;
+    use crate::simd::float_mode::with_careless_floats;
+
+    /// Whether this thread keeps denormals, and rounds to nearest.
+    fn follows_ieee() -> bool {
+        let (tiny, third) = (black_box(f32::MIN_POSITIVE) / black_box(2.0), black_box(1f32) / black_box(3.0));
+        black_box([tiny.to_bits(), third.to_bits()]) == [0x0040_0000, 0x3eaa_aaab]
+    }
+
+    #[test]
+    fn every_thread_works_in_ieee_mode_and_gets_its_own_mode_back() {
+        // No other test has a pool of this size, so its threads start here and inherit the careless mode.
+        let machine = Machine { level: Level::Scalar, threads: 11 };
+        with_careless_floats(|| {
+            let workers = std::iter::repeat_with(|| pool(machine.threads - 1)).flatten().next().unwrap();
+            let mut seen = HashSet::new();
+            while seen.len() < 3 {
+                let task = |()| {
+                    std::thread::sleep(Duration::from_millis(1));
+                    assert!(follows_ieee());
+                    std::thread::current().id()
+                };
+                seen.extend(machine.map(vec![(); 32], task));
+            }
+            assert_eq!(machine.map(vec![()], |()| follows_ieee()), [true]);
+            assert!(machine.run(follows_ieee) && !follows_ieee());
+            assert!(workers.broadcast(|_| !follows_ieee()).into_iter().all(|is_careless| is_careless));
+        });
+    }
 }
