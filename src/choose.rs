@@ -6,7 +6,7 @@
 
 use crate::codec::{Entry, Job};
 use crate::machine::Machine;
-use crate::stage::view::{MIN_TRIALS, TRIAL_BYTES};
+use crate::stage::sample::{MIN_TRIALS, TRIAL_BYTES};
 use crate::{Codec, Preset};
 
 /// The samples of a smaller chunk are not worth waking a thread for.

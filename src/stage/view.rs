@@ -114,27 +114,6 @@ impl View {
     }
 }
 
-/// `count` places spread over `0..total`, unevenly, so that they do not keep step with any axis.
-pub(crate) fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> {
-    (0..count as u64).map(move |index| {
-        let jitter = (index + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48;
-        (((index << 16) + jitter) * total as u64 / ((count as u64) << 16)) as usize
-    })
-}
-
-/// The bytes in each of the [`trial_blocks`].
-pub(crate) const TRIAL_BYTES: usize = 8192;
-/// A chunk of no more than this many is tried whole.
-pub(crate) const MIN_TRIALS: usize = 2;
-
-/// Which of a chunk's `count` blocks the codecs of the fast preset estimate from: about one in 32, and at
-/// most 8. They read the same ones, so that their estimates can be compared however the data varies.
-pub(crate) fn trial_blocks(count: usize) -> impl Iterator<Item = usize> {
-    // A second block from so small a chunk would cost a third as much as packing it.
-    let fewest = if (MIN_TRIALS + 1..=8).contains(&count) { 1 } else { MIN_TRIALS };
-    spread(count, (count / 32).clamp(fewest, 8).min(count))
-}
-
 /// The box around number `place` that spans the given axes of the array, each up to its `length` in `wanted`.
 pub(crate) fn around(place: usize, wanted: &[(Axis, usize)]) -> View {
     let mut view = View { start: place, axes: Vec::with_capacity(wanted.len()) };

@@ -8,7 +8,7 @@ use super::{Entry, Job};
 use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::simd::Level;
-use crate::stage::{records, view};
+use crate::stage::{records, sample};
 use crate::{Error, Layout, Preset, Result};
 
 pub(super) const ENTRY: Entry = Entry {
@@ -108,7 +108,7 @@ fn estimate(job: &Job) -> usize {
     let blocks = Blocks::new(job.layout);
     let mut coder = Coder::new(job.machine.level, blocks);
     let (mut input, mut output) = (0, 0);
-    for block in view::trial_blocks(blocks.count()).map(|index| blocks.get(job.data, index)) {
+    for block in sample::trial_blocks(blocks.count()).map(|index| blocks.get(job.data, index)) {
         input += block.len() as u64;
         output += (records::OVERHEAD + coder.pack(block).len()) as u64;
     }

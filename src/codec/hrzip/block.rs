@@ -1,6 +1,7 @@
 //! A block's parameters: where the sign bit goes, the prediction, and the order of the code.
 
 use crate::Scalar;
+use crate::stage::floats::mantissa_bits;
 use crate::stage::lane::Lane;
 
 /// The numbers in every block of a line but the first.
@@ -29,12 +30,7 @@ pub(super) struct Format<L> {
 impl<L: Lane> Format<L> {
     pub fn new(scalar: Scalar) -> Self {
         let bits = 8 * scalar.size() as u32;
-        let fraction_bits = match scalar {
-            Scalar::F16 => 10,
-            Scalar::F32 => 23,
-            Scalar::F64 => 52,
-            _ => 0,
-        };
+        let fraction_bits = if scalar.is_float() { mantissa_bits(bits.into()) as u32 } else { 0 };
         Self { bits, fraction_bits, flip: L::of(u64::from(scalar.is_signed_integer()) << (bits - 1)) }
     }
 

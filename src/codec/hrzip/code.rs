@@ -5,92 +5,28 @@
 //! suffix stream. The codes are as long as in the paper, but reading one need not wait for the one before.
 
 use super::block::MAX_BLOCK;
+use crate::stage::bits::{BitReader, BitWriter, SHORT};
 use crate::stage::lane::Lane;
 use crate::{Error, Result};
 
 const INVALID: Error = Error::Corrupt("an hrzip code is invalid");
 
-/// Writes bits, lowest first, into a buffer with 16 bytes to spare.
-pub(super) struct BitWriter<'a> {
-    bytes: &'a mut [u8],
-    done: usize,
-    pending: u64,
-    pending_bits: u32,
+/// Writes `value`, which has at most `count` bits.
+#[inline(always)]
+pub(super) fn put<L: Lane>(writer: &mut BitWriter<&mut [u8]>, value: L, count: u32) {
+    if L::BITS <= SHORT { writer.short(value.wide(), count) } else { writer.long(value.wide(), count) }
 }
 
-impl<'a> BitWriter<'a> {
-    pub fn new(bytes: &'a mut [u8]) -> Self {
-        Self { bytes, done: 0, pending: 0, pending_bits: 0 }
-    }
-
-    /// Writes `value`, which has at most `count` bits; `count` is at most 56.
-    #[inline(always)]
-    fn put_short(&mut self, value: u64, count: u32) {
-        self.pending |= value << self.pending_bits;
-        self.bytes[self.done..self.done + 8].copy_from_slice(&self.pending.to_le_bytes());
-        let filled = self.pending_bits + count;
-        self.done += filled as usize / 8;
-        self.pending >>= filled & 56;
-        self.pending_bits = filled % 8;
-    }
-
-    /// Writes `value`, which has at most `count` bits.
-    #[inline(always)]
-    pub fn put<L: Lane>(&mut self, value: L, count: u32) {
-        if L::BITS > 32 && count > 56 {
-            self.put_short(value.wide() & 0xffff_ffff, 32);
-            self.put_short(value.wide() >> 32, count - 32);
-        } else {
-            self.put_short(value.wide(), count);
-        }
-    }
-
-    /// The bits written. Zeros pad the last byte.
-    #[inline(always)]
-    pub fn bits(&self) -> usize {
-        8 * self.done + self.pending_bits as usize
-    }
+/// Skips `count` bits, and returns them under those that follow.
+#[inline(always)]
+fn take_unmasked<L: Lane>(reader: &mut BitReader, count: u32) -> L {
+    L::of(if L::BITS <= SHORT { reader.short(count) } else { reader.long(count) })
 }
 
-/// Reads what [`BitWriter`] wrote. Past the end it reads zeros, which [`finish`](Self::finish) then reports.
-pub(super) struct BitReader<'a> {
-    bytes: &'a [u8],
-    position: usize,
-}
-
-impl<'a> BitReader<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0 }
-    }
-
-    /// Skips `count` bits, and returns them with the bits that follow above them.
-    #[inline(always)]
-    fn take_unmasked<L: Lane>(&mut self, count: u32) -> L {
-        #[cold]
-        fn padded(bytes: &[u8], start: usize) -> u64 {
-            bytes.iter().skip(start).rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
-        }
-        let (start, shift) = (self.position / 8, self.position as u32 % 8);
-        let mut word = match self.bytes.get(start..start + 8) {
-            Some(bytes) => u64::from_le_bytes(bytes.try_into().expect("eight bytes")),
-            None => padded(self.bytes, start),
-        } >> shift;
-        if L::BITS > 32 && count > 56 {
-            word |= u64::from(self.bytes.get(start + 8).copied().unwrap_or(0)) << 1 << (63 - shift);
-        }
-        self.position += count as usize;
-        L::of(word)
-    }
-
-    /// Reads from 1 to `L::BITS` bits.
-    #[inline(always)]
-    pub fn take<L: Lane>(&mut self, count: u32) -> L {
-        self.take_unmasked::<L>(count) & !L::ZERO >> (L::BITS - count)
-    }
-
-    pub fn finish(self) -> Result<()> {
-        if self.position.div_ceil(8) == self.bytes.len() { Ok(()) } else { Err(INVALID) }
-    }
+/// Reads from 1 to `L::BITS` bits. Past the end it reads zeros, which the reader's `finish` then reports.
+#[inline(always)]
+pub(super) fn take<L: Lane>(reader: &mut BitReader, count: u32) -> L {
+    take_unmasked::<L>(reader, count) & !L::ZERO >> (L::BITS - count)
 }
 
 /// Scratch for the fields of a block's codes.
@@ -110,7 +46,7 @@ impl Fields {
         &mut self,
         residuals: &mut [L],
         order: u32,
-        [prefixes, suffixes]: &mut [BitWriter; 2],
+        [prefixes, suffixes]: &mut [BitWriter<&mut [u8]>; 2],
     ) {
         let (zeros, suffix_bits) =
             (&mut self.zeros[..residuals.len()], &mut self.suffix_bits[..residuals.len()]);
@@ -119,20 +55,20 @@ impl Fields {
             *residual = *residual & L::mask(*bits);
         }
         for (&suffix, &bits) in residuals.iter().zip(&*suffix_bits) {
-            suffixes.put(suffix, bits);
+            put(suffixes, suffix, bits);
         }
-        // Prefixes average two bits, so most runs of 16 fit in one word.
-        for group in zeros.chunks(16) {
+        // Prefixes average two bits, so sixteen mostly fit in one write.
+        for sixteen in zeros.chunks(16) {
             let (mut word, mut count) = (0u64, 0);
-            for &zeros in group {
+            for &zeros in sixteen {
                 word |= 1u64.wrapping_shl(count + zeros);
                 count += zeros + 1;
             }
-            if count <= 56 {
-                prefixes.put_short(word, count);
+            if count <= SHORT {
+                prefixes.short(word, count);
             } else {
-                for &zeros in group {
-                    prefixes.put(1u64 << zeros, zeros + 1);
+                for &zeros in sixteen {
+                    prefixes.long(1u64 << zeros, zeros + 1);
                 }
             }
         }
@@ -161,7 +97,7 @@ impl Fields {
             return Err(INVALID);
         }
         for at in 0..count {
-            residuals[at] = suffixes.take_unmasked(suffix_bits[at]);
+            residuals[at] = take_unmasked(suffixes, suffix_bits[at]);
         }
         for at in 0..count {
             let leading_one = L::of(zeros[at].min(1).into()) << suffix_bits[at];
@@ -187,10 +123,10 @@ pub(super) fn prefix_ends<'a>(prefixes: &[u8], buffer: &'a mut [u8]) -> Result<&
     };
     buffer[0] = u8::MAX;
     let mut count = 1;
-    for (index, group) in prefixes.chunks(8).enumerate() {
+    for (index, eight) in prefixes.chunks(8).enumerate() {
         // No prefix has 64 zeros. Refusing them here keeps the distance between two ends under 256.
         let (first, mut base) = (count, (index as u64 % 4) * 0x4040_4040_4040_4040);
-        for &byte in group {
+        for &byte in eight {
             let slot = buffer.get_mut(count..count + 8).ok_or(INVALID)?;
             slot.copy_from_slice(&(PLACES[usize::from(byte)] + base).to_le_bytes());
             count += byte.count_ones() as usize;
@@ -212,19 +148,20 @@ mod tests {
     /// The two streams for these residuals, as text in the order of writing.
     fn streams(residuals: &[u64], order: u32) -> [String; 2] {
         let (mut first, mut second) = ([0; 200], [0; 200]);
-        let mut writers = [BitWriter::new(&mut first), BitWriter::new(&mut second)];
+        let mut writers = [BitWriter::new(&mut first[..]), BitWriter::new(&mut second[..])];
         Fields::new().write(&mut residuals.to_vec(), order, &mut writers);
-        let [prefixes, suffixes] =
-            writers.each_ref().map(|writer| &writer.bytes[..writer.bits().div_ceil(8)]);
+        let lengths = writers.map(|writer| writer.written());
+        let streams = [&first[..lengths[0].div_ceil(8)], &second[..lengths[1].div_ceil(8)]];
+        let [prefixes, suffixes] = streams;
 
         let (mut buffer, mut back) = (vec![0; residuals.len() + ENDS_SPARE], vec![0; residuals.len()]);
         let (mut ends, mut reader) = (prefix_ends(prefixes, &mut buffer).unwrap(), BitReader::new(suffixes));
         Fields::new().read::<u64>((order, 64), &mut ends, &mut reader, &mut back).unwrap();
         assert_eq!((&back[..], reader.finish()), (residuals, Ok(())));
 
-        writers.map(|writer| {
-            let bit = |at: usize| char::from(b'0' + (writer.bytes[at / 8] >> (at % 8) & 1));
-            (0..writer.bits()).map(bit).collect()
+        [0, 1].map(|stream| {
+            let bit = |at: usize| char::from(b'0' + (streams[stream][at / 8] >> (at % 8) & 1));
+            (0..lengths[stream]).map(bit).collect()
         })
     }
 

@@ -3,9 +3,10 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::block::{BLOCK, Format, MAX_BLOCK, Parameters, best_order, first_block, trimmed_mean};
-use super::code::{BitReader, ENDS_SPARE, Fields, prefix_ends};
+use super::code::{ENDS_SPARE, Fields, prefix_ends, take};
 use crate::bytes::Reader;
 use crate::simd::{Level, vectorized};
+use crate::stage::bits::BitReader;
 use crate::stage::lane::Lane;
 use crate::stage::view::View;
 use crate::{Error, Result};
@@ -66,7 +67,7 @@ fn read_lines<L: Lane>(
     for mut rest in numbers.chunks_exact_mut(line) {
         let (mut length, mut inherited) = (first_block(line), None);
         while let Some(block) = rest.split_off_mut(..length) {
-            let reused = inherited.filter(|_| suffixes.take::<u32>(1) == 1);
+            let reused = inherited.filter(|_| take::<u32>(&mut suffixes, 1) == 1);
             let mut parameters = match reused {
                 Some(parameters) => parameters,
                 None => read_parameters(format, &mut suffixes)?,
@@ -75,7 +76,7 @@ fn read_lines<L: Lane>(
                 Parameters::Constant(number) => block.fill(number),
                 Parameters::Raw => {
                     for number in block {
-                        *number = suffixes.take(format.bits);
+                        *number = take(&mut suffixes, format.bits);
                     }
                 }
                 Parameters::Coded { swap, mean, order } => {
@@ -105,11 +106,11 @@ fn read_lines<L: Lane>(
 
 #[inline(always)]
 fn read_parameters<L: Lane>(format: Format<L>, reader: &mut BitReader) -> Result<Parameters<L>> {
-    match reader.take::<u32>(format.order_bits()) {
-        0 => Ok(Parameters::Constant(reader.take(format.bits))),
+    match take::<u32>(reader, format.order_bits()) {
+        0 => Ok(Parameters::Constant(take(reader, format.bits))),
         order if order < format.bits => {
-            let swap = format.is_float() && reader.take::<u32>(1) == 1;
-            Ok(Parameters::Coded { swap, mean: reader.take(format.bits), order })
+            let swap = format.is_float() && take::<u32>(reader, 1) == 1;
+            Ok(Parameters::Coded { swap, mean: take(reader, format.bits), order })
         }
         order if order == format.bits => Ok(Parameters::Raw),
         _ => Err(Error::Corrupt("the order of an hrzip code is wider than its numbers")),

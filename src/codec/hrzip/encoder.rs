@@ -5,8 +5,9 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::block::{
     BLOCK, Format, MAX_BLOCK, Parameters, best_order, code_length, first_block, trimmed_mean,
 };
-use super::code::{BitWriter, Fields};
+use super::code::{Fields, put};
 use crate::simd::{Level, vectorized};
+use crate::stage::bits::BitWriter;
 use crate::stage::lane::Lane;
 use crate::stage::view::View;
 
@@ -146,7 +147,7 @@ impl<L: Lane> Encoder<L> {
                 while let Some(block) = rest.split_off(..length) {
                     let choice = chooser.choose(block, inherited);
                     if inherited.is_some() {
-                        writers[1].put(u32::from(choice.is_inherited), 1);
+                        writers[1].flag(choice.is_inherited);
                     }
                     if !choice.is_inherited {
                         write_parameters(format, choice.parameters, &mut writers[1]);
@@ -154,7 +155,7 @@ impl<L: Lane> Encoder<L> {
                     match choice.parameters {
                         Parameters::Constant(_) => {}
                         Parameters::Raw => for &number in block {
-                            writers[1].put(number, format.bits);
+                            put(&mut writers[1], number, format.bits);
                         },
                         Parameters::Coded { order, .. } => {
                             let residuals = &mut chooser.residuals[usize::from(choice.is_inherited)][..length];
@@ -164,23 +165,27 @@ impl<L: Lane> Encoder<L> {
                     (length, inherited) = (BLOCK, Some(choice.next));
                 }
             }
-            [writers[0].bits(), writers[1].bits()]
+            [writers[0].written(), writers[1].written()]
         })
     }
 }
 
 #[inline(always)]
-fn write_parameters<L: Lane>(format: Format<L>, parameters: Parameters<L>, writer: &mut BitWriter) {
+fn write_parameters<L: Lane>(
+    format: Format<L>,
+    parameters: Parameters<L>,
+    writer: &mut BitWriter<&mut [u8]>,
+) {
     match parameters {
         Parameters::Constant(number) => {
-            writer.put(0u32, format.order_bits());
-            writer.put(number, format.bits);
+            put(writer, 0u32, format.order_bits());
+            put(writer, number, format.bits);
         }
-        Parameters::Raw => writer.put(format.bits, format.order_bits()),
+        Parameters::Raw => put(writer, format.bits, format.order_bits()),
         Parameters::Coded { swap, mean, order } => {
-            writer.put(order, format.order_bits());
-            writer.put(u32::from(swap), format.is_float().into());
-            writer.put(mean, format.bits);
+            put(writer, order, format.order_bits());
+            put(writer, u32::from(swap), format.is_float().into());
+            put(writer, mean, format.bits);
         }
     }
 }

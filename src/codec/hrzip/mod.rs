@@ -15,6 +15,7 @@ use super::{Entry, Job};
 use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::stage::lane::Lane;
+use crate::stage::sample;
 use crate::stage::tiles::Tiling;
 use crate::stage::view::{self, Axis};
 use crate::{Layout, Preset, Result, Scalar};
@@ -54,7 +55,7 @@ fn steadiest<L: Lane>(job: &Job) -> (usize, usize) {
     let mut encoder = Encoder::new(job.machine.level, Format::<L>::new(scalar(job.layout)));
     let mut likely_length = |axis: Axis| {
         let (mut input, mut bits) = (0, 0);
-        for place in view::spread(numbers, (numbers / 4096).clamp(8, 48)) {
+        for place in sample::spread(numbers, (numbers / 4096).clamp(8, 48)) {
             let line = view::around(place, &[(axis, 2 * BLOCK)]);
             input += line.numbers() as u64;
             bits += encoder.bits(job.data, &line);

@@ -4,7 +4,8 @@
 //! Every operation on a value that is accepted is exact and on normal numbers, so no floating-point mode matters.
 
 use crate::simd::{Level, vectorized};
-use crate::stage::view;
+use crate::stage::floats::{mantissa_bits, nearest_i32, power_of_two};
+use crate::stage::sample;
 use crate::{Error, Result, Scalar};
 
 /// The exponent of the grid's spacing.
@@ -34,13 +35,9 @@ impl Step {
     }
 }
 
-fn power_of_two(exponent: i32) -> f64 {
-    f64::from_bits(((exponent + 1023) as u64) << 52)
-}
-
 trait Float: bytemuck::Pod {
     const SIZE: usize = size_of::<Self>();
-    const MANTISSA_BITS: u32;
+    const MANTISSA_BITS: u32 = mantissa_bits(8 * Self::SIZE as i64) as u32;
     const BIAS: i32;
 
     /// The bits without the sign.
@@ -53,7 +50,6 @@ trait Float: bytemuck::Pod {
 macro_rules! floats {
     ($($float:ident $bits:ident),*) => {$(
         impl Float for $float {
-            const MANTISSA_BITS: u32 = $float::MANTISSA_DIGITS - 1;
             const BIAS: i32 = $float::MAX_EXP - 1;
 
             #[inline(always)]
@@ -63,10 +59,8 @@ macro_rules! floats {
 
             #[inline(always)]
             fn to_whole(bytes: &[u8], step: Step) -> (i32, bool) {
-                // Adding this leaves an integer in the low bits. Unlike a cast, it vectorises.
-                const SHIFTER: f64 = (3u64 << 51) as f64;
                 let value: Self = bytemuck::pod_read_unaligned(bytes);
-                let whole = (f64::from(value) * power_of_two(-step.0) + SHIFTER).to_bits() as i32;
+                let whole = nearest_i32(f64::from(value) * power_of_two(-step.0));
                 let whole = if value.to_bits() == (-0.0 as Self).to_bits() { NEGATIVE_ZERO } else { whole };
                 (whole, Self::from_whole(whole, step).to_bits() == value.to_bits())
             }
@@ -105,7 +99,7 @@ pub(super) fn is_likely(scalar: Scalar, data: &[u8]) -> bool {
 /// Whether a sample spans few enough bits, and its smallest values leave low bits unused.
 fn looks_gridded<F: Float>(data: &[u8]) -> bool {
     let (mut smallest, mut largest, mut finest) = (i32::MAX, i32::MIN, i32::MAX);
-    for index in view::spread(data.len() / F::SIZE, 48) {
+    for index in sample::spread(data.len() / F::SIZE, 48) {
         let magnitude = F::magnitude(&data[index * F::SIZE..][..F::SIZE]);
         if magnitude != 0 {
             let exponent = (magnitude >> F::MANTISSA_BITS) as i32;

@@ -18,8 +18,8 @@ use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
 use crate::simd::{Level, vectorized};
 use crate::stage::rows::ROW;
+use crate::stage::sample::{self, TRIAL_BYTES};
 use crate::stage::segments;
-use crate::stage::view::{self, TRIAL_BYTES};
 use crate::{Error, Layout, Preset, Result, Scalar};
 use plan::{Distances, Plan, Sample};
 use tile::BLOCK;
@@ -57,7 +57,7 @@ fn estimate(job: &Job) -> usize {
     const CAUTION: usize = 640;
     let (bytes, scalar) = (job.data.len(), scalar_of(job.layout));
     let length = segments::length_for(bytes);
-    let samples: Vec<Sample> = view::trial_blocks(bytes.div_ceil(TRIAL_BYTES))
+    let samples: Vec<Sample> = sample::trial_blocks(bytes.div_ceil(TRIAL_BYTES))
         .flat_map(|trial| (trial * TRIAL_BYTES..bytes.min((trial + 1) * TRIAL_BYTES)).step_by(BLOCK))
         .map(|start| {
             (&job.data[start - start % length..bytes.min(start - start % length + length)], start % length)

@@ -5,7 +5,7 @@ use super::tile::{BLOCK, Block, ROWS, Tile, get, window};
 use crate::Scalar;
 use crate::simd::{LANES, Level, NarrowRegister, vectorized};
 use crate::stage::rows::ROW;
-use crate::stage::view;
+use crate::stage::sample;
 
 /// In bytes. One under a row is whole words, and only the first may be.
 #[derive(Clone, Copy)]
@@ -47,7 +47,7 @@ pub(super) type Sample<'a> = (&'a [u8], usize);
 /// A few of the blocks of `segment`.
 pub(super) fn sample(segment: &[u8]) -> Vec<Sample<'_>> {
     let blocks = segment.len().div_ceil(BLOCK);
-    view::spread(blocks, (3 + blocks / 64).min(12).min(blocks))
+    sample::spread(blocks, (3 + blocks / 64).min(12).min(blocks))
         .map(|block| (segment, block * BLOCK))
         .collect()
 }

@@ -15,6 +15,7 @@ use super::{Entry, Job};
 use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::stage::lane::Lane;
+use crate::stage::sample;
 use crate::stage::tiles::Tiling;
 use crate::stage::view::{self, Axis};
 use crate::{Error, Layout, Preset, Result, Scalar};
@@ -98,7 +99,7 @@ impl Plan {
         let tiling = self.tiling((numbers / 48).clamp(1024, 8192));
         let mut encoder = Encoder::<L>::new(job.machine.level, EFFORT);
         let (mut input, mut output) = (0, 0);
-        for tile in view::spread(tiling.count(), tiling.count().min(3)).map(|index| tiling.tile(index)) {
+        for tile in sample::spread(tiling.count(), tiling.count().min(3)).map(|index| tiling.tile(index)) {
             input += tile.numbers() as u64;
             output += encoder.pack(job.data, &tile, prediction, usize::MAX).len() as u64;
         }

@@ -1,11 +1,12 @@
 //! A float taken apart into an exponent and a signed mantissa, and the residual as it is stored.
 
+use crate::stage::floats::mantissa_bits;
 use crate::stage::lane::Lane;
 
 /// The stored bits of the mantissa of the float that is as wide as `L`.
 #[inline(always)]
 pub(super) const fn fraction_bits<L: Lane>() -> u32 {
-    if L::BITS == 32 { 23 } else { 52 }
+    mantissa_bits(L::BITS as i64) as u32
 }
 
 #[inline(always)]

@@ -7,6 +7,7 @@ use super::predict::{self, Direction, Polynomial};
 use crate::codec::Job;
 use crate::simd::{Level, vectorized};
 use crate::stage::lane::Lane;
+use crate::stage::sample;
 use crate::stage::view::{self, Axis, View};
 
 /// The length of a patch along each of its two axes.
@@ -80,7 +81,7 @@ impl<L: Lane> Patches<L> {
         let (size, area) = (size_of::<L>(), time.length.min(SIDE) * frequency.length.min(SIDE));
         let count = (budget / area).max(1).next_multiple_of(4);
         let mut one_by_one = vec![L::ZERO; count * area];
-        for (place, patch) in view::spread(job.data.len() / size, count).zip(one_by_one.chunks_mut(area)) {
+        for (place, patch) in sample::spread(job.data.len() / size, count).zip(one_by_one.chunks_mut(area)) {
             view::around(place, &[(time, SIDE), (frequency, SIDE)]).gather(
                 size,
                 job.data,

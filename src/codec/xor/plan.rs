@@ -5,7 +5,7 @@ use super::predict::{Past, Predictor};
 use crate::codec::Job;
 use crate::simd::{NarrowRegister, vectorized};
 use crate::stage::rows::{self, ROW};
-use crate::stage::{segments, view};
+use crate::stage::{sample, segments};
 
 pub(super) struct Plan<'a> {
     pub past: Past<'a>,
@@ -23,7 +23,7 @@ pub(super) fn make<'a>(job: &Job, data: &[u8], earlier: &'a [&'a [u8]]) -> Plan<
         _ => &Counts::ALL,
     };
     let rows = data.len().div_ceil(ROW);
-    let sample: Vec<_> = view::spread(rows, (rows / 128).clamp(8, 64).min(rows)).collect();
+    let sample: Vec<_> = sample::spread(rows, (rows / 128).clamp(8, 64).min(rows)).collect();
     let plan = |past, counts| {
         let bits = vectorized!(job.machine.level, <S>(data: &[u8], past: Past<'_>, counts: Counts, sample: &[usize] = &sample)
             -> usize => measure::<S::Single>(data, past, counts, sample));
