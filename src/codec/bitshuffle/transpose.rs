@@ -1,14 +1,14 @@
 //! The bit transpose: row `8j + k` of a block holds bit `k` of byte `j` of every element.
 
 use crate::simd::{Level, NarrowRegister, load_each, store_each, vectorized};
-use crate::stage::planes;
+use crate::stage::byte_planes;
 
 /// Transposes a multiple of 8 elements of `size` bytes. All three slices are equally long.
 pub(super) fn shuffle(level: Level, size: usize, elements: &[u8], scratch: &mut [u8], rows: &mut [u8]) {
     let planes = if size == 1 {
         elements
     } else {
-        planes::split(level, size, elements, scratch);
+        byte_planes::split(level, size, elements, scratch);
         scratch
     };
     let count = elements.len() / size;
@@ -43,7 +43,7 @@ pub(super) fn unshuffle(level: Level, size: usize, rows: &[u8], scratch: &mut [u
         }
     }
     if size > 1 {
-        planes::join(level, size, scratch, elements);
+        byte_planes::join(level, size, scratch, elements);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::Scalar;
 use crate::stage::floats::mantissa_bits;
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 
 /// The numbers in every block of a line but the first.
 pub(super) const BLOCK: usize = 64;

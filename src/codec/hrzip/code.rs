@@ -6,7 +6,7 @@
 
 use super::block::MAX_BLOCK;
 use crate::stage::bits::{BitReader, BitWriter, SHORT};
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 use crate::{Error, Result};
 
 const INVALID: Error = Error::Corrupt("an hrzip code is invalid");

@@ -7,7 +7,7 @@ use super::code::{ENDS_SPARE, Fields, prefix_ends, take};
 use crate::bytes::Reader;
 use crate::simd::{Level, vectorized};
 use crate::stage::bits::BitReader;
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 use crate::stage::view::View;
 use crate::{Error, Result};
 

@@ -8,7 +8,7 @@ use super::block::{
 use super::code::{Fields, put};
 use crate::simd::{Level, vectorized};
 use crate::stage::bits::BitWriter;
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 use crate::stage::view::View;
 
 /// Chooses each block's parameters.

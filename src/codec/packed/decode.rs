@@ -1,10 +1,10 @@
 //! Unpacking the blocks of a segment.
 
+use super::block::{BLOCK, Kept, Tile, plane_bytes};
 use super::descriptors::Descriptors;
 use super::encode::MAX_PACKED;
 use super::plan::Distances;
 use super::restore::Restorer;
-use super::tile::{BLOCK, Kept, Tile, plane_bytes};
 use crate::bytes::Reader;
 use crate::simd::{NarrowRegister, swap_bits};
 use crate::{Result, Scalar};

@@ -1,9 +1,9 @@
 //! Packing the blocks of a segment.
 
+use super::block::{BLOCK, Kept, ROWS, Tile, get, plane_bytes, swap_bytes};
 use super::descriptors::{self, Descriptors};
 use super::lane::{FIRST, Planes, SECOND, base_word, changes, flagged, middle};
 use super::plan::{Distances, Neighbours};
-use super::tile::{BLOCK, Kept, ROWS, Tile, get, plane_bytes, swap_bytes};
 use crate::Scalar;
 use crate::simd::{NarrowRegister, swap_bits};
 

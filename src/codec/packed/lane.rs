@@ -3,7 +3,7 @@
 //! A plane is left out if it equals the one below, or is the lowest and zero. That one rule drops trailing
 //! zeros and the copies of a sign, and keeps a float's sign apart from its magnitude.
 
-use super::tile::{Block, ROWS, get};
+use super::block::{Block, ROWS, get};
 use crate::Scalar;
 use crate::simd::{LANES, NarrowRegister};
 

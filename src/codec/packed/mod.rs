@@ -4,6 +4,7 @@
 //! its own predictor and its own range of planes. So interleaved parts and polarisations do not mix, and a
 //! plane of a lane is exactly one word.
 
+mod block;
 mod decode;
 mod descriptors;
 mod encode;
@@ -11,18 +12,17 @@ mod grid;
 mod lane;
 mod plan;
 mod restore;
-mod tile;
 
 use super::{Entry, Job};
 use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
 use crate::simd::{Level, vectorized};
-use crate::stage::rows::ROW;
 use crate::stage::sample::{self, TRIAL_BYTES};
 use crate::stage::segments;
+use crate::stage::vectors::ROW;
 use crate::{Error, Layout, Preset, Result, Scalar};
+use block::BLOCK;
 use plan::{Distances, Plan, Sample};
-use tile::BLOCK;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 6,

@@ -1,11 +1,11 @@
 //! Finding, from a few blocks of a segment, the distances at which neighbours predict best.
 
+use super::block::{BLOCK, Block, ROWS, Tile, get, window};
 use super::lane::{Planes, base_word, changes, middle};
-use super::tile::{BLOCK, Block, ROWS, Tile, get, window};
 use crate::Scalar;
 use crate::simd::{LANES, Level, NarrowRegister, vectorized};
-use crate::stage::rows::ROW;
 use crate::stage::sample;
+use crate::stage::vectors::ROW;
 
 /// In bytes. One under a row is whole words, and only the first may be.
 #[derive(Clone, Copy)]

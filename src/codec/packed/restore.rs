@@ -3,13 +3,13 @@
 use std::array::from_fn;
 use std::ops::Index;
 
+use super::block::{BLOCK, Block, ROWS, Tile, get, swap_bytes, window};
 use super::descriptors::Descriptors;
 use super::lane::{FIRST, SECOND, base_word, flagged};
 use super::plan::Distances;
-use super::tile::{BLOCK, Block, ROWS, Tile, get, swap_bytes, window};
 use crate::Scalar;
 use crate::simd::{LANES, NarrowRegister};
-use crate::stage::rows::{self, ROW};
+use crate::stage::vectors::{self, ROW};
 
 const MAX_STEPS: usize = LANES.ilog2() as usize;
 
@@ -165,7 +165,7 @@ impl<V: NarrowRegister> Restorer<V> {
         out: &mut [u8],
         start: usize,
     ) {
-        let mut carry = rows::load::<V>(out, start, V::BYTES).permute(self.origins);
+        let mut carry = vectors::load::<V>(out, start, V::BYTES).permute(self.origins);
         let mut passes = V::per_vector(carry);
         for column in 0..V::PER_VECTOR {
             passes[column] = columns[column].unbroken.permute(self.origins);
@@ -192,21 +192,21 @@ impl<V: NarrowRegister> Restorer<V> {
         start: usize,
     ) {
         let first = self.distances.first;
-        let mut previous = rows::load::<V>(out, start, V::BYTES);
+        let mut previous = vectors::load::<V>(out, start, V::BYTES);
         for row in 0..(out.len() - start).min(BLOCK).div_ceil(ROW) {
             for column in 0..V::PER_VECTOR {
                 let (terms, place) = (&columns[column], start + row * ROW + column * V::BYTES);
                 let mut words = get::<V>(partial, row, column);
                 if let Some(second) = inside {
-                    let both = rows::load::<V>(out, place, first + second) & terms.near;
+                    let both = vectors::load::<V>(out, place, first + second) & terms.near;
                     [words] = self
-                        .scan(terms, [words + ((rows::load::<V>(out, place, second) - both) & terms.far)]);
+                        .scan(terms, [words + ((vectors::load::<V>(out, place, second) - both) & terms.far)]);
                 }
                 previous = match self.steps {
-                    0 => words + (rows::load::<V>(out, place, first) & terms.near),
+                    0 => words + (vectors::load::<V>(out, place, first) & terms.near),
                     _ => words + (previous.permute(self.origins) & terms.unbroken),
                 };
-                rows::store(previous, out, place);
+                vectors::store(previous, out, place);
             }
         }
     }

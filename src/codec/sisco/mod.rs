@@ -14,9 +14,9 @@ use tile::{Decoder, Encoder, Prediction};
 use super::{Entry, Job};
 use crate::bytes::Reader;
 use crate::machine::Machine;
-use crate::stage::lane::Lane;
 use crate::stage::sample;
 use crate::stage::tiles::Tiling;
+use crate::stage::unsigned::Lane;
 use crate::stage::view::{self, Axis};
 use crate::{Error, Layout, Preset, Result, Scalar};
 

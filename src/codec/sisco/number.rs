@@ -1,7 +1,7 @@
 //! A float taken apart into an exponent and a signed mantissa, and the residual as it is stored.
 
 use crate::stage::floats::mantissa_bits;
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 
 /// The stored bits of the mantissa of the float that is as wide as `L`.
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::number::{fraction_bits, is_normal};
 use crate::simd::{Level, vectorized};
-use crate::stage::lane::Lane;
+use crate::stage::unsigned::Lane;
 
 /// A predictor along one axis. Its number is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -6,8 +6,8 @@ use super::number;
 use super::predict::{self, Direction, Polynomial};
 use crate::codec::Job;
 use crate::simd::{Level, vectorized};
-use crate::stage::lane::Lane;
 use crate::stage::sample;
+use crate::stage::unsigned::Lane;
 use crate::stage::view::{self, Axis, View};
 
 /// The length of a patch along each of its two axes.

@@ -7,8 +7,8 @@ use super::number;
 use super::predict::{self, Direction, Polynomial};
 use crate::bytes::{Reader, push_varint};
 use crate::simd::{Level, vectorized};
-use crate::stage::lane::Lane;
-use crate::stage::planes;
+use crate::stage::byte_planes;
+use crate::stage::unsigned::Lane;
 use crate::stage::view::View;
 use crate::{Error, Result};
 
@@ -119,8 +119,8 @@ impl<L: Lane> Encoder<L> {
             *value = value.zigzag();
         });
         let (value_planes, exponent_planes) = parts.planes.split_at_mut(count * size);
-        planes::split(parts.level, size, cast_slice(&parts.values), value_planes);
-        planes::split(parts.level, 2, cast_slice(&parts.exponents), exponent_planes);
+        byte_planes::split(parts.level, size, cast_slice(&parts.values), value_planes);
+        byte_planes::split(parts.level, 2, cast_slice(&parts.exponents), exponent_planes);
 
         self.record.clear();
         // A plane that DEFLATE barely shrinks is stored as it is, which reads many times faster.
@@ -168,8 +168,8 @@ impl<L: Lane> Decoder<L> {
         reader.finish()?;
 
         let (value_planes, exponent_planes) = parts.planes.split_at(count * size);
-        planes::join(parts.level, size, value_planes, cast_slice_mut(&mut parts.values));
-        planes::join(parts.level, 2, exponent_planes, cast_slice_mut(&mut parts.exponents));
+        byte_planes::join(parts.level, size, value_planes, cast_slice_mut(&mut parts.values));
+        byte_planes::join(parts.level, 2, exponent_planes, cast_slice_mut(&mut parts.exponents));
         vectorized!(parts.level, _ => for value in &mut parts.values {
             *value = value.unzigzag();
         });

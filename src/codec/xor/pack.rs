@@ -6,7 +6,7 @@
 use super::predict::Past;
 use crate::bytes::Reader;
 use crate::simd::NarrowRegister;
-use crate::stage::rows::{self, ROW};
+use crate::stage::vectors::{self, ROW};
 use crate::{Error, Result};
 
 /// How leading zeros are counted: in bytes with counts of 2 or 3 bits, or in bits with counts of 4 or 5.
@@ -137,12 +137,12 @@ pub(super) fn unpack<V: NarrowRegister>(
                 (pending[column], filled[column]) = (word, kept);
                 let place = row * ROW + column * V::BYTES;
                 let residual = bits | (V::word(1).shl_each(width) & implied);
-                rows::store(past.restore(out, place, residual), out, place);
+                vectors::store(past.restore(out, place, residual), out, place);
             }
         }
     }
     for column in 0..V::PER_VECTOR {
-        left += rows::total(filled[column]);
+        left += vectors::total(filled[column]);
     }
     if left == 0 { Ok(()) } else { Err(MISMATCH) }
 }

@@ -4,7 +4,7 @@ use super::pack::Counts;
 use super::predict::{Past, Predictor};
 use crate::codec::Job;
 use crate::simd::{NarrowRegister, vectorized};
-use crate::stage::rows::{self, ROW};
+use crate::stage::vectors::{self, ROW};
 use crate::stage::{sample, segments};
 
 pub(super) struct Plan<'a> {
@@ -64,5 +64,5 @@ fn measure<V: NarrowRegister>(data: &[u8], past: Past, counts: Counts, sample: &
             bits = bits + counts.width(counts.of(residual)).0;
         }
     }
-    rows::total(bits)
+    vectors::total(bits)
 }

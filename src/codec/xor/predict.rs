@@ -1,7 +1,7 @@
 //! The five predictors. They work on the bits of each word as an unsigned integer, so they are exact.
 
 use crate::simd::NarrowRegister;
-use crate::stage::rows::{self, ROW};
+use crate::stage::vectors::{self, ROW};
 
 /// The most earlier slices that a predictor reads.
 pub(crate) const MAX_HISTORY: usize = 4;
@@ -48,13 +48,13 @@ impl Past<'_> {
     pub fn predict<V: NarrowRegister>(&self, data: &[u8], place: usize) -> V {
         let row = place / ROW * ROW;
         if row < self.slice {
-            return rows::load(data, place, self.neighbour);
+            return vectors::load(data, place, self.neighbour);
         }
         let last = self.back::<V>(data, place, 1, 0);
         if self.predictor == Predictor::Previous || row < self.predictor.depth() * self.slice {
             return last;
         } else if self.predictor == Predictor::Parallelogram {
-            return last + rows::load(data, place, self.neighbour)
+            return last + vectors::load(data, place, self.neighbour)
                 - self.back(data, place, 1, self.neighbour);
         }
         let (second, third) = (self.back::<V>(data, place, 2, 0), self.back::<V>(data, place, 3, 0));
@@ -70,7 +70,7 @@ impl Past<'_> {
     #[inline(always)]
     fn back<V: NarrowRegister>(&self, data: &[u8], place: usize, slices: usize, further: usize) -> V {
         let source = if self.slice == 0 { self.earlier[slices - 1] } else { data };
-        rows::load(source, place, slices * self.slice + further)
+        vectors::load(source, place, slices * self.slice + further)
     }
 
     #[inline(always)]
@@ -102,7 +102,7 @@ impl Past<'_> {
     /// The bits of short numbers are interleaved, so that the leading zeros that they share lead the word.
     #[inline(always)]
     pub fn residual<V: NarrowRegister>(&self, data: &[u8], place: usize) -> V {
-        let residual = rows::load::<V>(data, place, 0) ^ self.predict(data, place);
+        let residual = vectors::load::<V>(data, place, 0) ^ self.predict(data, place);
         match self.number_size {
             1 => swap_all(residual, INTERLEAVE_FOUR.into_iter()),
             2 => swap_all(residual, INTERLEAVE_TWO.into_iter()),

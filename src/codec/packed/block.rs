@@ -3,7 +3,7 @@
 use std::ops::IndexMut;
 
 use crate::simd::{LANES, NarrowRegister};
-use crate::stage::rows::ROW;
+use crate::stage::vectors::ROW;
 
 pub(super) const ROWS: usize = 32;
 pub(super) const BLOCK: usize = ROWS * ROW;
