@@ -14,8 +14,8 @@ pub(crate) fn split(level: Level, size: usize, elements: &[u8], pwidth: &mut [u8
             _ => 0,
         }),
     };
-    for (byte, plane) in pwidth.chunks_exact_mut((elements.len() / size).max(1)).enumerate() {
-        for (slot, element) in plane[done..].iter_mut().zip(elements[done * size..].chunks_exact(size)) {
+    for (byte, byte_plane) in pwidth.chunks_exact_mut((elements.len() / size).max(1)).enumerate() {
+        for (slot, element) in byte_plane[done..].iter_mut().zip(elements[done * size..].chunks_exact(size)) {
             *slot = element[byte];
         }
     }
@@ -33,8 +33,9 @@ pub(crate) fn join(level: Level, size: usize, pwidth: &[u8], elements: &mut [u8]
             _ => 0,
         }),
     };
-    for (byte, plane) in pwidth.chunks_exact((elements.len() / size).max(1)).enumerate() {
-        for (&value, element) in plane[done..].iter().zip(elements[done * size..].chunks_exact_mut(size)) {
+    for (byte, byte_plane) in pwidth.chunks_exact((elements.len() / size).max(1)).enumerate() {
+        for (&value, element) in byte_plane[done..].iter().zip(elements[done * size..].chunks_exact_mut(size))
+        {
             element[byte] = value;
         }
     }
@@ -44,8 +45,8 @@ pub(crate) fn join(level: Level, size: usize, pwidth: &[u8], elements: &mut [u8]
 #[inline(always)]
 fn split_registers<R: NarrowRegister, const N: usize>(elements: &[u8], pwidth: &mut [u8]) -> usize {
     let (width, count) = (R::BYTES, elements.len() / N);
-    for (index, group) in elements.chunks_exact(N * width).enumerate() {
-        store_each(R::deal::<1, N>(load_each(group, width)), &mut pwidth[index * width..], count);
+    for (index, piece) in elements.chunks_exact(N * width).enumerate() {
+        store_each(R::deal::<1, N>(load_each(piece, width)), &mut pwidth[index * width..], count);
     }
     count - count % width
 }
@@ -53,8 +54,8 @@ fn split_registers<R: NarrowRegister, const N: usize>(elements: &[u8], pwidth: &
 #[inline(always)]
 fn join_registers<R: NarrowRegister, const N: usize>(pwidth: &[u8], elements: &mut [u8]) -> usize {
     let (width, count) = (R::BYTES, elements.len() / N);
-    for (index, group) in elements.chunks_exact_mut(N * width).enumerate() {
-        store_each(R::collect::<N>(load_each(&pwidth[index * width..], count)), group, width);
+    for (index, piece) in elements.chunks_exact_mut(N * width).enumerate() {
+        store_each(R::collect::<N>(load_each(&pwidth[index * width..], count)), piece, width);
     }
     count - count % width
 }

@@ -1,6 +1,6 @@
 //! Independent blocks stored as records: a big-endian 32-bit length, then that many bytes.
 //!
-//! Each thread takes one run of neighbouring blocks, and reuses its scratch memory along it.
+//! Each thread takes one batch of neighbouring blocks, and reuses its scratch memory along it.
 
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ fn run_count(machine: Machine, blocks: usize, bytes: usize) -> usize {
 }
 
 /// What one thread wrote: first into its share of the output, and what did not fit there into `spill`.
-struct Run {
+struct Batch {
     written: Range<usize>,
     spill: Vec<u8>,
 }
@@ -60,9 +60,9 @@ pub(crate) fn write_in_place<S>(
         return (blocks == 0).then_some(0);
     }
     let shares = out.chunks_exact_mut(share).take(count).enumerate().collect();
-    let runs = machine.map(shares, |(run, out): (usize, &mut [u8])| {
+    let batches = machine.map(shares, |(batch, out): (usize, &mut [u8])| {
         let (mut scratch, mut used, mut spill) = (new_scratch(), 0, Vec::new());
-        for index in run * blocks / count..(run + 1) * blocks / count {
+        for index in batch * blocks / count..(batch + 1) * blocks / count {
             let offered = if spill.is_empty() { share.min(used + OVERHEAD) } else { share };
             let block = match pack(&mut scratch, index, &mut out[offered..])? {
                 Packed::At(block) => block,
@@ -84,29 +84,29 @@ pub(crate) fn write_in_place<S>(
                 spill.extend(block);
             }
         }
-        Some(Run { written: run * share..run * share + used, spill })
+        Some(Batch { written: batch * share..batch * share + used, spill })
     });
-    close_gaps(machine, &runs.into_iter().collect::<Option<Vec<_>>>()?, out)
+    close_gaps(machine, &batches.into_iter().collect::<Option<Vec<_>>>()?, out)
 }
 
-fn close_gaps(machine: Machine, runs: &[Run], out: &mut [u8]) -> Option<usize> {
+fn close_gaps(machine: Machine, batches: &[Batch], out: &mut [u8]) -> Option<usize> {
     let mut total = 0;
-    let mut moves = Vec::with_capacity(runs.len());
-    for run in runs {
-        moves.push((run, total));
-        total += run.written.len() + run.spill.len();
+    let mut moves = Vec::with_capacity(batches.len());
+    for batch in batches {
+        moves.push((batch, total));
+        total += batch.written.len() + batch.spill.len();
     }
     if total > out.len() {
         return None;
     }
-    // In this order no run lands on one that has yet to move.
-    let leftward = moves.iter().filter(|(run, start)| *start < run.written.start);
-    let rightward = moves.iter().rev().filter(|(run, start)| *start > run.written.start);
-    for (run, start) in leftward.chain(rightward) {
-        shift(machine, out, run.written.clone(), *start);
+    // In this order no batch lands on one that has yet to move.
+    let leftward = moves.iter().filter(|(batch, start)| *start < batch.written.start);
+    let rightward = moves.iter().rev().filter(|(batch, start)| *start > batch.written.start);
+    for (batch, start) in leftward.chain(rightward) {
+        shift(machine, out, batch.written.clone(), *start);
     }
-    for (run, start) in moves {
-        out[start + run.written.len()..][..run.spill.len()].copy_from_slice(&run.spill);
+    for (batch, start) in moves {
+        out[start + batch.written.len()..][..batch.spill.len()].copy_from_slice(&batch.spill);
     }
     Some(total)
 }
@@ -142,14 +142,14 @@ pub(crate) fn read<S, T: Send>(
         let mut scratch = new_scratch();
         return targets.try_for_each(|target| unpack(&mut scratch, next()?, target));
     }
-    let mut runs = Vec::with_capacity(count);
-    for run in 0..count {
-        let targets = targets.by_ref().take((run + 1) * blocks / count - run * blocks / count);
-        runs.push(targets.map(|target| Ok((next()?, target))).collect::<Result<Vec<_>>>()?);
+    let mut batches = Vec::with_capacity(count);
+    for batch in 0..count {
+        let targets = targets.by_ref().take((batch + 1) * blocks / count - batch * blocks / count);
+        batches.push(targets.map(|target| Ok((next()?, target))).collect::<Result<Vec<_>>>()?);
     }
-    let results = machine.map(runs, |run| {
+    let results = machine.map(batches, |batch| {
         let mut scratch = new_scratch();
-        run.into_iter().try_for_each(|(record, target)| unpack(&mut scratch, record, target))
+        batch.into_iter().try_for_each(|(record, target)| unpack(&mut scratch, record, target))
     });
     results.into_iter().collect()
 }

@@ -10,7 +10,7 @@ use crate::{Error, Layout, Result};
 
 /// The most numbers in a tile. It bounds a decoder's scratch memory.
 const MAX_NUMBERS: usize = 1 << 18;
-/// Cutting a tile into shorter runs of numbers than this would waste most of each cache line.
+/// Cutting a tile into shorter stretches of numbers than this would waste most of each cache line.
 const MIN_RUN: usize = 64;
 
 pub(crate) struct Tiling {

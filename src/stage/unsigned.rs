@@ -3,7 +3,7 @@
 use std::ops::{BitAnd, BitOr, BitXor, Not, Shl, Shr};
 
 /// `u32` or `u64`. Arithmetic wraps, and the signed methods read it as two's complement.
-pub(crate) trait Lane:
+pub(crate) trait Unsigned:
     bytemuck::Pod
     + Ord
     + Sync
@@ -60,9 +60,9 @@ pub(crate) trait Lane:
     }
 }
 
-macro_rules! lane {
+macro_rules! unsigned {
     ($unsigned:ty, $signed:ty) => {
-        impl Lane for $unsigned {
+        impl Unsigned for $unsigned {
             const BITS: u32 = <$unsigned>::BITS;
             const ZERO: Self = 0;
             const ONE: Self = 1;
@@ -102,5 +102,5 @@ macro_rules! lane {
         }
     };
 }
-lane!(u32, i32);
-lane!(u64, i64);
+unsigned!(u32, i32);
+unsigned!(u64, i64);

@@ -1,11 +1,11 @@
-//! Data seen as rows of 16 words, with zeros before its start and after its end.
+//! Data seen as vectors of 16 words, with zeros before its start and after its end.
 
 use crate::simd::{LANES, NarrowRegister};
 
-/// The bytes in a row.
-pub(crate) const ROW: usize = 4 * LANES;
+/// The bytes in a vector.
+pub(crate) const VECTOR: usize = 4 * LANES;
 
-/// The vector that starts `distance` bytes before `place`.
+/// The register that starts `distance` bytes before `place`.
 #[inline(always)]
 pub(crate) fn load<V: NarrowRegister>(data: &[u8], place: usize, distance: usize) -> V {
     let start = place.wrapping_sub(distance);
@@ -17,33 +17,33 @@ pub(crate) fn load<V: NarrowRegister>(data: &[u8], place: usize, distance: usize
 }
 
 #[cold]
-fn overhanging(data: &[u8], start: usize) -> [u8; ROW] {
+fn overhanging(data: &[u8], start: usize) -> [u8; VECTOR] {
     std::array::from_fn(|byte| data.get(start.wrapping_add(byte)).copied().unwrap_or(0))
 }
 
-/// Writes as much of `vector` at `place` as fits.
+/// Writes as much of `register` at `place` as fits.
 #[inline(always)]
-pub(crate) fn store<V: NarrowRegister>(vector: V, data: &mut [u8], place: usize) {
+pub(crate) fn store<V: NarrowRegister>(register: V, data: &mut [u8], place: usize) {
     if let Some(bytes) = data.get_mut(place..place + V::BYTES) {
-        vector.store(bytes);
+        register.store(bytes);
     } else {
-        let mut row = [0; ROW];
-        vector.store(&mut row);
-        store_start(&row, data, place);
+        let mut vector = [0; VECTOR];
+        register.store(&mut vector);
+        store_start(&vector, data, place);
     }
 }
 
 #[cold]
-fn store_start(row: &[u8; ROW], data: &mut [u8], place: usize) {
+fn store_start(vector: &[u8; VECTOR], data: &mut [u8], place: usize) {
     if let Some(rest) = data.get_mut(place..) {
-        rest.copy_from_slice(&row[..rest.len()]);
+        rest.copy_from_slice(&vector[..rest.len()]);
     }
 }
 
 /// The sum of all lanes.
 #[inline(always)]
-pub(crate) fn total<V: NarrowRegister>(vector: V) -> usize {
+pub(crate) fn total<V: NarrowRegister>(register: V) -> usize {
     let mut words = [0; LANES];
-    vector.store_words(&mut words);
+    register.store_words(&mut words);
     words.iter().sum::<u32>() as usize
 }

@@ -35,10 +35,10 @@ const PIECE: usize = 8;
 
 impl View {
     /// A matrix in C order, seen with its axes swapped.
-    pub fn transposed(rows: usize, columns: usize) -> Self {
+    pub fn transposed(height: usize, width: usize) -> Self {
         Self {
             start: 0,
-            axes: vec![Axis { length: columns, stride: 1 }, Axis { length: rows, stride: columns }],
+            axes: vec![Axis { length: width, stride: 1 }, Axis { length: height, stride: width }],
         }
     }
 

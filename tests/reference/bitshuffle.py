@@ -31,10 +31,10 @@ def decode(payload, layout):
     block_bytes = int.from_bytes(reader.take(4), "big")
     shuffled, out = total - total % (8 * size), bytearray()
     while len(out) < shuffled:
-        rows = lz4(reader.record())
+        bit_planes = lz4(reader.record())
         block = bytearray(min(block_bytes, shuffled - len(out)))
         for bit in range(8 * len(block)):
-            row, element = divmod(bit, len(block) // size)
-            block[element * size + row // 8] |= (rows[bit // 8] >> bit % 8 & 1) << row % 8
+            bit_plane, element = divmod(bit, len(block) // size)
+            block[element * size + bit_plane // 8] |= (bit_planes[bit // 8] >> bit % 8 & 1) << bit_plane % 8
         out += block
     return bytes(out + reader.rest())

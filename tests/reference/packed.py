@@ -31,26 +31,28 @@ def base_word(kind, size, base):
     if (kind, size) == ("f", 8):
         return (base + 896) << 20 if base else 0
     bits = min(8 * size, 32)
-    return sum(base << (field + bits - (9 if kind == "f" else 8)) for field in range(0, 32, bits))
+    return sum(base << (piece + bits - (9 if kind == "f" else 8)) for piece in range(0, 32, bits))
 
 
 def blocks(reader, kind, size, length):
     first, second = reader.varint(), reader.varint()
-    bits, state, out = min(8 * size, 32), [[0] * 16] * 4, bytearray()
+    bits, descriptors, out = min(8 * size, 32), [[0] * 16] * 4, bytearray()
     while len(out) < length:
-        rows = min(32, -((len(out) - length) // 64))
+        vectors = min(32, -((len(out) - length) // 64))
         control = reader.uint(1)
-        state = high, low, flags, base = [changed(reader, control >> 2 * k & 3, state[k]) for k in range(4)]
-        residuals, running = [[0] * 16 for _ in range(rows)], [0] * 16
-        for plane in range(32):
+        descriptors = high, low, flags, base = [
+            changed(reader, control >> 2 * k & 3, descriptors[k]) for k in range(4)
+        ]
+        residuals, running = [[0] * 16 for _ in range(vectors)], [0] * 16
+        for bit_plane in range(32):
             for lane in range(16):
-                q = plane % bits
+                q = bit_plane % bits
                 if flags[lane] & 1 if q == bits - 1 else low[lane] <= q < high[lane]:
-                    running[lane] ^= reader.uint(-(-rows // 8))
-                for row in range(rows):
-                    residuals[row][lane] |= (running[lane] >> row & 1) << plane
-        for row in residuals:
-            for lane, value in enumerate(row):
+                    running[lane] ^= reader.uint(-(-vectors // 8))
+                for vector in range(vectors):
+                    residuals[vector][lane] |= (running[lane] >> vector & 1) << bit_plane
+        for vector in residuals:
+            for lane, value in enumerate(vector):
                 near, far, x = flags[lane] & 2, flags[lane] & 4, len(out)
                 if not near and not far:
                     value += base_word(kind, size, base[lane])

@@ -53,15 +53,15 @@ def decode(payload, layout):
         return (value < 0) << bits - 1 | (exponent & all_ones) << fraction_bits | fraction % 2**fraction_bits
 
     def decode_tile(record, shape):
-        count, source, planes = math.prod(shape), Reader(record), []
+        count, source, byte_planes = math.prod(shape), Reader(record), []
         for _ in range(layout.size * 5 // 4):
             packed = source.take(source.varint())
-            planes.append(
+            byte_planes.append(
                 packed if len(packed) == count else zlib.decompress(packed, -15) if packed else bytes(count)
             )
         codes, exponents = (
-            [int.from_bytes(bytes(column), "little") for column in zip(*group, strict=True)]
-            for group in (planes[: layout.size], planes[layout.size :])
+            [int.from_bytes(bytes(number), "little") for number in zip(*part, strict=True)]
+            for part in (byte_planes[: layout.size], byte_planes[layout.size :])
         )
         values = [unzigzag(code) for code in codes]
         restore(frequency, shape[-1], 1, values, exponents)

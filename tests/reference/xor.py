@@ -19,16 +19,16 @@ def decode(payload: bytes, layout, earlier=()) -> bytes:
     return bytes(data)
 
 
-def residuals(reader, count_bits, rows):
+def residuals(reader, count_bits, vectors):
     per_word = 32 // count_bits
-    counts = [[reader.uint(4) for _ in range(16)] for _ in range(-(-rows // per_word))]
+    counts = [[reader.uint(4) for _ in range(16)] for _ in range(-(-vectors // per_word))]
     rest = Reader(reader.rest())
     words = [rest.uint(4) for _ in range(len(rest.data) // 4)]
-    strings, words = [f"{state:b}"[1:] for state in words[-16:]], words[:-16]
-    for row in range(rows):
+    strings, words = [f"{start:b}"[1:] for start in words[-16:]], words[:-16]
+    for vector in range(vectors):
         values = [0] * 16
         for lane in reversed(range(16)):
-            count = counts[row // per_word][lane] >> count_bits * (row % per_word) & (2**count_bits - 1)
+            count = counts[vector // per_word][lane] >> count_bits * (vector % per_word) & (2**count_bits - 1)
             if count_bits < 4:
                 width, lead = 32 - 8 * min(count, 4), "0"
             else:
@@ -63,9 +63,9 @@ def prediction(predictor, slice_bytes, neighbour, bits, out, earlier):
     if predictor == 2:
         return 3 * past(1, x) - 3 * past(2, x) + past(3, x)
     result = 0
-    for field in range(0, 32, bits):
-        p = [past(k, x) >> field & (2**bits - 1) for k in range(1, depth + 1)]
+    for piece in range(0, 32, bits):
+        p = [past(k, x) >> piece & (2**bits - 1) for k in range(1, depth + 1)]
         result |= (
             ((p[0] + p[1]) // 2 + (p[2] + p[3]) // 2) // 2 if predictor == 3 else sorted(p)[1]
-        ) << field
+        ) << piece
     return result

@@ -72,7 +72,7 @@ impl Coder {
         Self { level, element: blocks.element, memory }
     }
 
-    /// Room for the bit rows, and then for whatever else; aligned, so that no vector straddles cache lines.
+    /// Room for the bit planes, and then for whatever else; aligned, so that no vector straddles cache lines.
     fn buffers(&mut self, length: usize) -> (&mut [u8], &mut [u8]) {
         let padding = self.memory.as_ptr().addr().wrapping_neg() % Self::ALIGNMENT;
         self.memory[padding..].split_at_mut(length)
@@ -80,21 +80,21 @@ impl Coder {
 
     fn pack(&mut self, block: &[u8]) -> &[u8] {
         let (level, element) = (self.level, self.element);
-        let (rows, spare) = self.buffers(block.len());
-        transpose::shuffle(level, element, block, &mut spare[..block.len()], rows);
-        let length =
-            lz4::block::compress_to_buffer(rows, None, false, spare).expect("there is room for the bound");
+        let (bit_planes, spare) = self.buffers(block.len());
+        transpose::shuffle(level, element, block, &mut spare[..block.len()], bit_planes);
+        let length = lz4::block::compress_to_buffer(bit_planes, None, false, spare)
+            .expect("there is room for the bound");
         &spare[..length]
     }
 
     fn unpack(&mut self, packed: &[u8], block: &mut [u8]) -> Result<()> {
         let (level, element) = (self.level, self.element);
-        let (rows, spare) = self.buffers(block.len());
-        let length = lz4::block::decompress_to_buffer(packed, Some(block.len() as i32), rows).ok();
+        let (bit_planes, spare) = self.buffers(block.len());
+        let length = lz4::block::decompress_to_buffer(packed, Some(block.len() as i32), bit_planes).ok();
         if length != Some(block.len()) {
             return Err(Error::Corrupt("an LZ4 block is invalid"));
         }
-        transpose::unshuffle(level, element, rows, &mut spare[..block.len()], block);
+        transpose::unshuffle(level, element, bit_planes, &mut spare[..block.len()], block);
         Ok(())
     }
 }

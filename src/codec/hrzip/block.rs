@@ -2,7 +2,7 @@
 
 use crate::Scalar;
 use crate::stage::floats::mantissa_bits;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 
 /// The numbers in every block of a line but the first.
 pub(super) const BLOCK: usize = 64;
@@ -17,21 +17,21 @@ pub(super) fn first_block(line: usize) -> usize {
     line.min(BLOCK + line % BLOCK)
 }
 
-/// A number type, held in the low bits of a lane.
+/// A number type, held in the low bits of a `U`.
 #[derive(Clone, Copy)]
-pub(super) struct Format<L> {
+pub(super) struct Format<U> {
     pub bits: u32,
     /// Zero for an integer.
     fraction_bits: u32,
     /// Flipping the sign bit of a signed integer puts it in order, so that its mean is of use.
-    flip: L,
+    flip: U,
 }
 
-impl<L: Lane> Format<L> {
+impl<U: Unsigned> Format<U> {
     pub fn new(scalar: Scalar) -> Self {
         let bits = 8 * scalar.size() as u32;
         let fraction_bits = if scalar.is_float() { mantissa_bits(bits.into()) as u32 } else { 0 };
-        Self { bits, fraction_bits, flip: L::of(u64::from(scalar.is_signed_integer()) << (bits - 1)) }
+        Self { bits, fraction_bits, flip: U::of(u64::from(scalar.is_signed_integer()) << (bits - 1)) }
     }
 
     #[inline(always)]
@@ -46,14 +46,14 @@ impl<L: Lane> Format<L> {
     }
 
     #[inline(always)]
-    fn mask(self) -> L {
-        !L::ZERO >> (L::BITS - self.bits)
+    fn mask(self) -> U {
+        !U::ZERO >> (U::BITS - self.bits)
     }
 
     /// Whether the signs are so mixed that the sign bit belongs between exponent and fraction.
     #[inline(always)]
-    pub fn wants_swap(self, numbers: &[L]) -> bool {
-        let (sign, mut negative) = (L::ONE << (self.bits - 1), 0);
+    pub fn wants_swap(self, numbers: &[U]) -> bool {
+        let (sign, mut negative) = (U::ONE << (self.bits - 1), 0);
         for &number in if self.is_float() { numbers } else { &[] } {
             negative += u32::from(number >= sign);
         }
@@ -62,8 +62,8 @@ impl<L: Lane> Format<L> {
 
     /// Turns numbers into the unsigned keys that are predicted.
     #[inline(always)]
-    pub fn to_keys(self, swap: bool, numbers: &[L], keys: &mut [L]) {
-        let (low, sign) = (L::mask(self.fraction_bits), L::ONE << self.fraction_bits);
+    pub fn to_keys(self, swap: bool, numbers: &[U], keys: &mut [U]) {
+        let (low, sign) = (U::mask(self.fraction_bits), U::ONE << self.fraction_bits);
         let (exponent, distance) = (self.mask() >> 1 & !low, self.bits - 1 - self.fraction_bits);
         for (key, &number) in keys.iter_mut().zip(numbers) {
             let swapped = (number & exponent) << 1 | (number >> distance) & sign | number & low;
@@ -73,8 +73,8 @@ impl<L: Lane> Format<L> {
 
     /// Undoes [`to_keys`](Self::to_keys).
     #[inline(always)]
-    pub fn to_numbers(self, swap: bool, keys: &[L], numbers: &mut [L]) {
-        let (low, sign) = (L::mask(self.fraction_bits), L::ONE << self.fraction_bits);
+    pub fn to_numbers(self, swap: bool, keys: &[U], numbers: &mut [U]) {
+        let (low, sign) = (U::mask(self.fraction_bits), U::ONE << self.fraction_bits);
         let (exponent, distance) = (self.mask() >> 1 & !low, self.bits - 1 - self.fraction_bits);
         for (number, &key) in numbers.iter_mut().zip(keys) {
             let swapped = (key >> 1) & exponent | (key & sign) << distance | key & low;
@@ -84,8 +84,8 @@ impl<L: Lane> Format<L> {
 
     /// Each key less the mean, wrapped to the width of the type and zigzag-coded.
     #[inline(always)]
-    pub fn to_residuals(self, mean: L, keys: &[L], residuals: &mut [L]) {
-        let unused = L::BITS - self.bits;
+    pub fn to_residuals(self, mean: U, keys: &[U], residuals: &mut [U]) {
+        let unused = U::BITS - self.bits;
         for (residual, key) in residuals.iter_mut().zip(keys) {
             *residual = (key.minus(mean) << unused).signed_shr(unused).zigzag();
         }
@@ -93,7 +93,7 @@ impl<L: Lane> Format<L> {
 
     /// Undoes [`to_residuals`](Self::to_residuals).
     #[inline(always)]
-    pub fn add_mean(self, mean: L, residuals: &[L], keys: &mut [L]) {
+    pub fn add_mean(self, mean: U, residuals: &[U], keys: &mut [U]) {
         for (key, residual) in keys.iter_mut().zip(residuals) {
             *key = residual.unzigzag().plus(mean) & self.mask();
         }
@@ -102,14 +102,14 @@ impl<L: Lane> Format<L> {
 
 /// What a block is coded with.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Parameters<L> {
+pub(super) enum Parameters<U> {
     /// The paper's k = 0: every number is this one.
-    Constant(L),
+    Constant(U),
     /// The paper's k = N: the numbers as they are.
     Raw,
     Coded {
         swap: bool,
-        mean: L,
+        mean: U,
         order: u32,
     },
 }
@@ -118,34 +118,34 @@ pub(super) enum Parameters<L> {
 ///
 /// Of one or two keys, it is the smallest.
 #[inline(always)]
-pub(super) fn trimmed_mean<L: Lane>(keys: &[L]) -> L {
-    // The halves are summed apart, so that neither sum overflows its lane.
-    let half = L::BITS / 2;
-    let (mut least, mut most, mut low, mut high) = (!L::ZERO, L::ZERO, L::ZERO, L::ZERO);
+pub(super) fn trimmed_mean<U: Unsigned>(keys: &[U]) -> U {
+    // The halves are summed apart, so that neither sum overflows.
+    let half = U::BITS / 2;
+    let (mut least, mut most, mut low, mut high) = (!U::ZERO, U::ZERO, U::ZERO, U::ZERO);
     for &key in keys {
         (least, most) = (least.min(key), most.max(key));
-        (low, high) = (low.plus(key & L::mask(half)), high.plus(key >> half));
+        (low, high) = (low.plus(key & U::mask(half)), high.plus(key >> half));
     }
     if keys.len() <= 2 {
         return least;
     }
     let count = keys.len() as u64 - 2;
-    let low = low.minus(least & L::mask(half)).minus(most & L::mask(half)).wide() + count / 2;
+    let low = low.minus(least & U::mask(half)).minus(most & U::mask(half)).wide() + count / 2;
     let high = high.minus(least >> half).minus(most >> half).wide();
-    if L::BITS == 32 {
-        L::of(((high << half) + low) / count)
+    if U::BITS == 32 {
+        U::of(((high << half) + low) / count)
     } else {
-        L::of(((high / count) << half) + (((high % count) << half) + low) / count)
+        U::of(((high / count) << half) + (((high % count) << half) + low) / count)
     }
 }
 
 /// The smallest order from 1 to `bits - 1` that codes these residuals shortest. The search starts at `near`.
 #[inline(always)]
-pub(super) fn best_order<L: Lane>(residuals: &[L], bits: u32, near: u32) -> u32 {
+pub(super) fn best_order<U: Unsigned>(residuals: &[U], bits: u32, near: u32) -> u32 {
     /// The paper's test: order k + 1 is shorter if fewer residuals fit in k bits than need k + 2 or more.
     #[inline(always)]
-    fn gains_from_next<L: Lane>(residuals: &[L], order: u32) -> bool {
-        let (fits, fits_next) = (L::mask(order), L::mask(order) << 1 | L::ONE);
+    fn gains_from_next<U: Unsigned>(residuals: &[U], order: u32) -> bool {
+        let (fits, fits_next) = (U::mask(order), U::mask(order) << 1 | U::ONE);
         let mut balance = 0;
         for &residual in residuals {
             balance += i32::from(residual > fits_next) - i32::from(residual <= fits);
@@ -168,7 +168,7 @@ pub(super) fn best_order<L: Lane>(residuals: &[L], bits: u32, near: u32) -> u32 
 
 /// The paper's S(k): the bits that the codes of these residuals take.
 #[inline(always)]
-pub(super) fn code_length<L: Lane>(residuals: &[L], order: u32) -> u32 {
+pub(super) fn code_length<U: Unsigned>(residuals: &[U], order: u32) -> u32 {
     let mut total = 0;
     for residual in residuals {
         total += (2 * residual.width()).max(2 * order + 1);

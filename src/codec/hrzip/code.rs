@@ -6,27 +6,27 @@
 
 use super::block::MAX_BLOCK;
 use crate::stage::bits::{BitReader, BitWriter, SHORT};
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::{Error, Result};
 
 const INVALID: Error = Error::Corrupt("an hrzip code is invalid");
 
 /// Writes `value`, which has at most `count` bits.
 #[inline(always)]
-pub(super) fn put<L: Lane>(writer: &mut BitWriter<&mut [u8]>, value: L, count: u32) {
-    if L::BITS <= SHORT { writer.short(value.wide(), count) } else { writer.long(value.wide(), count) }
+pub(super) fn put<U: Unsigned>(writer: &mut BitWriter<&mut [u8]>, value: U, count: u32) {
+    if U::BITS <= SHORT { writer.short(value.wide(), count) } else { writer.long(value.wide(), count) }
 }
 
 /// Skips `count` bits, and returns them under those that follow.
 #[inline(always)]
-fn take_unmasked<L: Lane>(reader: &mut BitReader, count: u32) -> L {
-    L::of(if L::BITS <= SHORT { reader.short(count) } else { reader.long(count) })
+fn take_unmasked<U: Unsigned>(reader: &mut BitReader, count: u32) -> U {
+    U::of(if U::BITS <= SHORT { reader.short(count) } else { reader.long(count) })
 }
 
-/// Reads from 1 to `L::BITS` bits. Past the end it reads zeros, which the reader's `finish` then reports.
+/// Reads from 1 to `U::BITS` bits. Past the end it reads zeros, which the reader's `finish` then reports.
 #[inline(always)]
-pub(super) fn take<L: Lane>(reader: &mut BitReader, count: u32) -> L {
-    take_unmasked::<L>(reader, count) & !L::ZERO >> (L::BITS - count)
+pub(super) fn take<U: Unsigned>(reader: &mut BitReader, count: u32) -> U {
+    take_unmasked::<U>(reader, count) & !U::ZERO >> (U::BITS - count)
 }
 
 /// Scratch for the fields of a block's codes.
@@ -42,9 +42,9 @@ impl Fields {
 
     /// Writes the codes of `residuals`, which it overwrites.
     #[inline(always)]
-    pub fn write<L: Lane>(
+    pub fn write<U: Unsigned>(
         &mut self,
-        residuals: &mut [L],
+        residuals: &mut [U],
         order: u32,
         [prefixes, suffixes]: &mut [BitWriter<&mut [u8]>; 2],
     ) {
@@ -52,7 +52,7 @@ impl Fields {
             (&mut self.zeros[..residuals.len()], &mut self.suffix_bits[..residuals.len()]);
         for ((residual, zeros), bits) in residuals.iter_mut().zip(&mut *zeros).zip(&mut *suffix_bits) {
             (*zeros, *bits) = (residual.width().max(order) - order, residual.width().max(order + 1) - 1);
-            *residual = *residual & L::mask(*bits);
+            *residual = *residual & U::mask(*bits);
         }
         for (&suffix, &bits) in residuals.iter().zip(&*suffix_bits) {
             put(suffixes, suffix, bits);
@@ -76,12 +76,12 @@ impl Fields {
 
     /// Reads as many codes as there are `residuals`, for numbers of `bits` bits.
     #[inline(always)]
-    pub fn read<L: Lane>(
+    pub fn read<U: Unsigned>(
         &mut self,
         (order, bits): (u32, u32),
         ends: &mut &[u8],
         suffixes: &mut BitReader,
-        residuals: &mut [L],
+        residuals: &mut [U],
     ) -> Result<()> {
         let count = residuals.len();
         let (zeros, suffix_bits) = (&mut self.zeros[..count], &mut self.suffix_bits[..count]);
@@ -100,8 +100,8 @@ impl Fields {
             residuals[at] = take_unmasked(suffixes, suffix_bits[at]);
         }
         for at in 0..count {
-            let leading_one = L::of(zeros[at].min(1).into()) << suffix_bits[at];
-            residuals[at] = residuals[at] & L::mask(suffix_bits[at]) | leading_one;
+            let leading_one = U::of(zeros[at].min(1).into()) << suffix_bits[at];
+            residuals[at] = residuals[at] & U::mask(suffix_bits[at]) | leading_one;
         }
         Ok(())
     }

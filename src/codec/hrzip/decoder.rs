@@ -7,20 +7,20 @@ use super::code::{ENDS_SPARE, Fields, prefix_ends, take};
 use crate::bytes::Reader;
 use crate::simd::{Level, vectorized};
 use crate::stage::bits::BitReader;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::stage::view::View;
 use crate::{Error, Result};
 
-pub(super) struct Decoder<L> {
+pub(super) struct Decoder<U> {
     level: Level,
-    format: Format<L>,
+    format: Format<U>,
     ends: Vec<u8>,
-    numbers: Vec<L>,
+    numbers: Vec<U>,
     narrow: Vec<u16>,
 }
 
-impl<L: Lane> Decoder<L> {
-    pub fn new(level: Level, format: Format<L>) -> Self {
+impl<U: Unsigned> Decoder<U> {
+    pub fn new(level: Level, format: Format<U>) -> Self {
         Self { level, format, ends: Vec::new(), numbers: Vec::new(), narrow: Vec::new() }
     }
 
@@ -29,7 +29,7 @@ impl<L: Lane> Decoder<L> {
         let suffix_length = u32::from_le_bytes(reader.array()?) as usize;
         let streams = (reader.take(suffix_length)?, reader.rest());
         self.ends.resize(tile.numbers() + ENDS_SPARE, 0);
-        self.numbers.resize(tile.numbers(), L::ZERO);
+        self.numbers.resize(tile.numbers(), U::ZERO);
         let Self { format, ends, numbers, .. } = self;
         vectorized!(self.level, _ => read_lines(*format, streams, tile.line().length, ends, numbers))?;
         Ok(self.narrowed())
@@ -38,7 +38,7 @@ impl<L: Lane> Decoder<L> {
     /// The numbers in the width of their type.
     fn narrowed(&mut self) -> &[u8] {
         let (count, size) = (self.numbers.len(), self.format.bits as usize / 8);
-        if size == size_of::<L>() {
+        if size == size_of::<U>() {
             return cast_slice(&self.numbers);
         }
         self.narrow.resize(count, 0);
@@ -55,15 +55,15 @@ impl<L: Lane> Decoder<L> {
 }
 
 #[inline(always)]
-fn read_lines<L: Lane>(
-    format: Format<L>,
+fn read_lines<U: Unsigned>(
+    format: Format<U>,
     (suffixes, prefixes): (&[u8], &[u8]),
     line: usize,
     ends: &mut [u8],
-    numbers: &mut [L],
+    numbers: &mut [U],
 ) -> Result<()> {
     let (mut ends, mut suffixes) = (prefix_ends(prefixes, ends)?, BitReader::new(suffixes));
-    let (mut fields, mut keys, mut residuals) = (Fields::new(), [L::ZERO; MAX_BLOCK], [L::ZERO; MAX_BLOCK]);
+    let (mut fields, mut keys, mut residuals) = (Fields::new(), [U::ZERO; MAX_BLOCK], [U::ZERO; MAX_BLOCK]);
     for mut rest in numbers.chunks_exact_mut(line) {
         let (mut length, mut inherited) = (first_block(line), None);
         while let Some(block) = rest.split_off_mut(..length) {
@@ -105,7 +105,7 @@ fn read_lines<L: Lane>(
 }
 
 #[inline(always)]
-fn read_parameters<L: Lane>(format: Format<L>, reader: &mut BitReader) -> Result<Parameters<L>> {
+fn read_parameters<U: Unsigned>(format: Format<U>, reader: &mut BitReader) -> Result<Parameters<U>> {
     match take::<u32>(reader, format.order_bits()) {
         0 => Ok(Parameters::Constant(take(reader, format.bits))),
         order if order < format.bits => {

@@ -8,39 +8,39 @@ use super::block::{
 use super::code::{Fields, put};
 use crate::simd::{Level, vectorized};
 use crate::stage::bits::BitWriter;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::stage::view::View;
 
 /// Chooses each block's parameters.
-struct Chooser<L> {
-    format: Format<L>,
-    keys: [L; MAX_BLOCK],
+struct Chooser<U> {
+    format: Format<U>,
+    keys: [U; MAX_BLOCK],
     /// The residuals under the block's own parameters, and under those that it inherits.
-    residuals: [[L; MAX_BLOCK]; 2],
+    residuals: [[U; MAX_BLOCK]; 2],
     /// Where the next search for an order starts.
     order: u32,
 }
 
-struct Choice<L> {
-    parameters: Parameters<L>,
+struct Choice<U> {
+    parameters: Parameters<U>,
     is_inherited: bool,
     /// The length of the block, with its parameters.
     bits: u32,
     /// What the next block inherits.
-    next: Parameters<L>,
+    next: Parameters<U>,
 }
 
-impl<L: Lane> Chooser<L> {
-    /// The paper always reuses parameters, and does not say how a run of constant blocks ends.
+impl<U: Unsigned> Chooser<U> {
+    /// The paper always reuses parameters, and does not say how a stretch of constant blocks ends.
     /// Here a flag lets any block bring its own, which it does where that is shorter.
     #[inline(always)]
-    fn choose(&mut self, numbers: &[L], inherited: Option<Parameters<L>>) -> Choice<L> {
+    fn choose(&mut self, numbers: &[U], inherited: Option<Parameters<U>>) -> Choice<U> {
         let (format, count) = (self.format, numbers.len());
-        let mut differences = L::ZERO;
+        let mut differences = U::ZERO;
         for &number in numbers {
             differences = differences | number ^ numbers[0];
         }
-        if differences == L::ZERO {
+        if differences == U::ZERO {
             let parameters = Parameters::Constant(numbers[0]);
             let is_inherited = inherited == Some(parameters);
             let bits = if is_inherited { 0 } else { format.order_bits() + format.bits };
@@ -80,19 +80,19 @@ impl<L: Lane> Chooser<L> {
     }
 }
 
-pub(super) struct Encoder<L> {
+pub(super) struct Encoder<U> {
     level: Level,
-    chooser: Chooser<L>,
+    chooser: Chooser<U>,
     fields: Fields,
     narrow: Vec<u16>,
-    numbers: Vec<L>,
+    numbers: Vec<U>,
     prefixes: Vec<u8>,
     record: Vec<u8>,
 }
 
-impl<L: Lane> Encoder<L> {
-    pub fn new(level: Level, format: Format<L>) -> Self {
-        let zeros = [L::ZERO; MAX_BLOCK];
+impl<U: Unsigned> Encoder<U> {
+    pub fn new(level: Level, format: Format<U>) -> Self {
+        let zeros = [U::ZERO; MAX_BLOCK];
         let chooser = Chooser { format, keys: zeros, residuals: [zeros; 2], order: format.bits / 2 };
         let (narrow, numbers, prefixes, record) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         Self { level, chooser, fields: Fields::new(), narrow, numbers, prefixes, record }
@@ -100,8 +100,8 @@ impl<L: Lane> Encoder<L> {
 
     fn gather(&mut self, data: &[u8], tile: &View) {
         let (count, size) = (tile.numbers(), self.chooser.format.bits as usize / 8);
-        self.numbers.resize(count, L::ZERO);
-        if size == size_of::<L>() {
+        self.numbers.resize(count, U::ZERO);
+        if size == size_of::<U>() {
             return tile.gather(size, data, cast_slice_mut(&mut self.numbers));
         }
         self.narrow.resize(count, 0);
@@ -110,9 +110,9 @@ impl<L: Lane> Encoder<L> {
         if size == 1 {
             numbers
                 .zip(cast_slice::<_, u8>(&self.narrow))
-                .for_each(|(wide, &byte)| *wide = L::of(byte.into()));
+                .for_each(|(wide, &byte)| *wide = U::of(byte.into()));
         } else {
-            numbers.zip(&self.narrow).for_each(|(wide, &pair)| *wide = L::of(pair.into()));
+            numbers.zip(&self.narrow).for_each(|(wide, &pair)| *wide = U::of(pair.into()));
         }
     }
 
@@ -171,9 +171,9 @@ impl<L: Lane> Encoder<L> {
 }
 
 #[inline(always)]
-fn write_parameters<L: Lane>(
-    format: Format<L>,
-    parameters: Parameters<L>,
+fn write_parameters<U: Unsigned>(
+    format: Format<U>,
+    parameters: Parameters<U>,
     writer: &mut BitWriter<&mut [u8]>,
 ) {
     match parameters {

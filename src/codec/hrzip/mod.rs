@@ -16,7 +16,7 @@ use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::stage::sample;
 use crate::stage::tiles::Tiling;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::stage::view::{self, Axis};
 use crate::{Layout, Preset, Result, Scalar};
 
@@ -50,9 +50,9 @@ fn is_wide(layout: &Layout) -> bool {
 ///
 /// The paper takes this axis from the FITS header. A filter is told no such thing, so it packs a short
 /// line along each axis through the same few places.
-fn steadiest<L: Lane>(job: &Job) -> (usize, usize) {
+fn steadiest<U: Unsigned>(job: &Job) -> (usize, usize) {
     let numbers = job.data.len() / scalar(job.layout).size();
-    let mut encoder = Encoder::new(job.machine.level, Format::<L>::new(scalar(job.layout)));
+    let mut encoder = Encoder::new(job.machine.level, Format::<U>::new(scalar(job.layout)));
     let mut likely_length = |axis: Axis| {
         let (mut input, mut bits) = (0, 0);
         for place in sample::spread(numbers, (numbers / 4096).clamp(8, 48)) {
@@ -67,14 +67,14 @@ fn steadiest<L: Lane>(job: &Job) -> (usize, usize) {
     lengths.min_by_key(|&(_, length)| length).expect("there is an axis")
 }
 
-fn encode<L: Lane>(job: &Job, out: &mut [u8]) -> Option<usize> {
-    let (axis, likely_length) = steadiest::<L>(job);
+fn encode<U: Unsigned>(job: &Job, out: &mut [u8]) -> Option<usize> {
+    let (axis, likely_length) = steadiest::<U>(job);
     if likely_length / 3 * 2 > out.len().max(job.data.len() / 8) {
         return None;
     }
     let axes = view::axes(job.layout);
     let order = (0..axes.len()).filter(|&other| other != axis).chain([axis]).collect();
-    let format = Format::<L>::new(scalar(job.layout));
+    let format = Format::<U>::new(scalar(job.layout));
     Tiling::new(&axes, order, &[axis], TILE_NUMBERS).pack(
         (job.machine, job.data.len()),
         &[],
@@ -84,9 +84,9 @@ fn encode<L: Lane>(job: &Job, out: &mut [u8]) -> Option<usize> {
     )
 }
 
-fn decode<L: Lane>(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
+fn decode<U: Unsigned>(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
     let mut reader = Reader::new(payload);
-    let format = Format::<L>::new(scalar(layout));
+    let format = Format::<U>::new(scalar(layout));
     let new_decoder = || Decoder::new(machine.level, format);
     Tiling::read(&mut reader, layout)?.unpack(machine, reader, out, new_decoder, Decoder::unpack)
 }

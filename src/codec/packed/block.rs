@@ -1,37 +1,37 @@
-//! A block of 32 rows, and the transposition that turns its rows into bit planes and back.
+//! A block of 32 vectors, and the transposition that turns its vectors into bit planes and back.
 
 use std::ops::IndexMut;
 
 use crate::simd::{LANES, NarrowRegister};
-use crate::stage::vectors::ROW;
+use crate::stage::vectors::VECTOR;
 
-pub(super) const ROWS: usize = 32;
-pub(super) const BLOCK: usize = ROWS * ROW;
+pub(super) const VECTORS: usize = 32;
+pub(super) const BLOCK: usize = VECTORS * VECTOR;
 
 pub(super) type Block = [u8; BLOCK];
 
-/// Scratch memory for a block, in which no vector straddles cache lines.
+/// Scratch memory for a block, in which no register straddles cache lines.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-pub(super) struct Tile(pub Block);
+pub(super) struct Scratch(pub Block);
 
-impl Tile {
+impl Scratch {
     pub const ZERO: Self = Self([0; BLOCK]);
 
     #[inline(always)]
-    pub fn set<V: NarrowRegister>(&mut self, row: usize, column: usize, vector: V) {
-        vector.store(&mut self.0[row * ROW + column * V::BYTES..]);
+    pub fn set<V: NarrowRegister>(&mut self, vector: usize, stripe: usize, register: V) {
+        register.store(&mut self.0[vector * VECTOR + stripe * V::BYTES..]);
     }
 }
 
-/// One vector of a row. A column is as wide as a vector.
+/// One register of a vector. A stripe is the same register of every vector.
 #[inline(always)]
-pub(super) fn get<V: NarrowRegister>(block: &Block, row: usize, column: usize) -> V {
-    V::load(&block[row * ROW + column * V::BYTES..])
+pub(super) fn get<V: NarrowRegister>(block: &Block, vector: usize, stripe: usize) -> V {
+    V::load(&block[vector * VECTOR + stripe * V::BYTES..])
 }
 
-/// Half of the transposition, on rows `r`, `r + 8`, `r + 16` and `r + 24`. The other half is
-/// [`swap_bits`](crate::simd::swap_bits) on rows `8 * r` to `8 * r + 7`, before or after.
+/// Half of the transposition, on vectors `r`, `r + 8`, `r + 16` and `r + 24`. The other half is
+/// [`swap_bits`](crate::simd::swap_bits) on vectors `8 * r` to `8 * r + 7`, before or after.
 #[inline(always)]
 pub(super) fn swap_bytes<V: NarrowRegister>([a, b, c, d]: [V; 4]) -> [V; 4] {
     let [(a, b), (c, d)] = [a.exchange(b, 8, 0x00ff_00ff), c.exchange(d, 8, 0x00ff_00ff)];
@@ -39,50 +39,50 @@ pub(super) fn swap_bytes<V: NarrowRegister>([a, b, c, d]: [V; 4]) -> [V; 4] {
     [a, b, c, d]
 }
 
-/// The planes that each lane keeps, one bit for each.
+/// The bit planes that each lane keeps, one bit for each.
 #[derive(Default)]
 pub(super) struct Kept(pub [u32; LANES]);
 
 impl Kept {
-    /// Planes `8 * octet` to `8 * octet + 7`, at the top of each lane; or nothing if no lane keeps one.
+    /// Bit planes `8 * octet` to `8 * octet + 7`, at the top of each lane; or nothing if no lane keeps one.
     #[inline(always)]
     pub fn octet<V: NarrowRegister>(&self, octet: usize) -> Option<impl IndexMut<usize, Output = V>> {
-        let (mut columns, mut any) = (V::per_vector(V::word(0)), V::word(0));
-        for column in 0..V::PER_VECTOR {
-            columns[column] = V::load_words(&self.0[column * V::WIDTH..]).shl(24 - 8 * octet as u32);
-            any = any | columns[column];
+        let (mut terms, mut any) = (V::per_vector(V::word(0)), V::word(0));
+        for stripe in 0..V::PER_VECTOR {
+            terms[stripe] = V::load_words(&self.0[stripe * V::WIDTH..]).shl(24 - 8 * octet as u32);
+            any = any | terms[stripe];
         }
-        (V::word(0).less(any.shr(24)).top_bits() != 0).then_some(columns)
+        (V::word(0).less(any.shr(24)).top_bits() != 0).then_some(terms)
     }
 }
 
-/// The bytes of a plane's word that are stored, for a block that holds `bytes` of data.
+/// The bytes of a bit plane's word that are stored, for a block that holds `bytes` of data.
 #[inline(always)]
-pub(super) fn plane_bytes(bytes: usize) -> usize {
-    bytes.min(BLOCK).div_ceil(8 * ROW)
+pub(super) fn bit_plane_bytes(bytes: usize) -> usize {
+    bytes.min(BLOCK).div_ceil(8 * VECTOR)
 }
 
 /// The block that starts `distance` bytes before `start`, with zeros before the data.
 ///
-/// A short last block is filled up with copies of the row above, so that the filling needs no further planes.
+/// A short last block is filled up with copies of the vector before, which need no further bit planes.
 #[inline(always)]
-pub(super) fn window<'a>(data: &'a [u8], start: usize, distance: usize, spare: &'a mut Tile) -> &'a Block {
+pub(super) fn window<'a>(data: &'a [u8], start: usize, distance: usize, spare: &'a mut Scratch) -> &'a Block {
     let length = (data.len() - start).min(BLOCK);
     if length == BLOCK && start >= distance {
         data[start - distance..].first_chunk().expect("a whole block is left")
     } else if start + length <= distance {
-        &Tile::ZERO.0
+        &Scratch::ZERO.0
     } else {
         fill(&data[start.saturating_sub(distance)..start + length - distance], length, spare)
     }
 }
 
 #[cold]
-fn fill<'a>(bytes: &[u8], length: usize, Tile(block): &'a mut Tile) -> &'a Block {
-    block[..length.max(ROW)].fill(0);
+fn fill<'a>(bytes: &[u8], length: usize, Scratch(block): &'a mut Scratch) -> &'a Block {
+    block[..length.max(VECTOR)].fill(0);
     block[length - bytes.len()..length].copy_from_slice(bytes);
-    for start in (length.max(ROW)..BLOCK).step_by(ROW) {
-        block.copy_within(start - ROW..start.min(BLOCK - ROW), start);
+    for start in (length.max(VECTOR)..BLOCK).step_by(VECTOR) {
+        block.copy_within(start - VECTOR..start.min(BLOCK - VECTOR), start);
     }
     block
 }

@@ -1,6 +1,6 @@
 //! Unpacking the blocks of a segment.
 
-use super::block::{BLOCK, Kept, Tile, plane_bytes};
+use super::block::{BLOCK, Kept, Scratch, bit_plane_bytes};
 use super::descriptors::Descriptors;
 use super::encode::MAX_PACKED;
 use super::plan::Distances;
@@ -16,21 +16,21 @@ pub(super) fn blocks<V: NarrowRegister>(
     distances: Distances,
     out: &mut [u8],
 ) -> Result<()> {
-    let (mut tile, mut padded, mut lengthened) = (Tile::ZERO, [0; MAX_PACKED], Tile::ZERO);
+    let (mut scratch, mut padded, mut lengthened) = (Scratch::ZERO, [0; MAX_PACKED], Scratch::ZERO);
     let mut descriptors = Descriptors::default();
-    let (restorer, mut spare) = (Restorer::<V>::new(scalar, distances), [Tile::ZERO; 2]);
+    let (restorer, mut spare) = (Restorer::<V>::new(scalar, distances), [Scratch::ZERO; 2]);
     for start in (0..out.len()).step_by(BLOCK) {
         let input = reader.rest().first_chunk().unwrap_or_else(|| pad(reader.rest(), &mut padded));
         let header = descriptors.read(input);
         let mut kept = Kept::default();
-        for column in 0..V::PER_VECTOR {
-            descriptors.get::<V>(column).0.bits(scalar).store_words(&mut kept.0[column * V::WIDTH..]);
+        for stripe in 0..V::PER_VECTOR {
+            descriptors.get::<V>(stripe).0.bits(scalar).store_words(&mut kept.0[stripe * V::WIDTH..]);
         }
-        let (stored, size) = (&input[header..header + BLOCK], plane_bytes(out.len() - start));
+        let (stored, size) = (&input[header..header + BLOCK], bit_plane_bytes(out.len() - start));
         let stored = if size < 4 { lengthen(stored, size, &mut lengthened) } else { stored };
-        let words = read_planes::<V>(stored, &kept, &mut tile);
+        let words = read_bit_planes::<V>(stored, &kept, &mut scratch);
         reader.take(header + words * size)?;
-        restorer.restore(&descriptors, &mut tile, &mut spare, out, start);
+        restorer.restore(&descriptors, &mut scratch, &mut spare, out, start);
     }
     reader.finish()
 }
@@ -41,47 +41,47 @@ fn pad<'a>(rest: &[u8], padded: &'a mut [u8; MAX_PACKED]) -> &'a [u8; MAX_PACKED
     padded
 }
 
-/// Makes a word of every `size` bytes. Its other bytes belong to rows past the end, so they do not matter.
+/// Makes a word of every `size` bytes. Its other bytes belong to vectors past the end, so they do not matter.
 #[cold]
-fn lengthen<'a>(stored: &[u8], size: usize, Tile(words): &'a mut Tile) -> &'a [u8] {
+fn lengthen<'a>(stored: &[u8], size: usize, Scratch(words): &'a mut Scratch) -> &'a [u8] {
     for (index, word) in words.chunks_exact_mut(4).enumerate() {
         word.copy_from_slice(&stored[index * size..][..4]);
     }
     words
 }
 
-/// Reads the planes that each lane has `kept`, and returns the number of words read.
+/// Reads the bit planes that each lane has `kept`, and returns the number of words read.
 ///
-/// It leaves the residuals in `tile`, with the bits transposed back and the bytes not yet.
+/// It leaves the residuals in `scratch`, with the bits transposed back and the bytes not yet.
 #[inline(always)]
-fn read_planes<V: NarrowRegister>(stored: &[u8], kept: &Kept, tile: &mut Tile) -> usize {
+fn read_bit_planes<V: NarrowRegister>(stored: &[u8], kept: &Kept, scratch: &mut Scratch) -> usize {
     let (mut words, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
-        let mut planes = V::per_vector([V::word(0); 8]);
+        let mut bit_planes = V::per_vector([V::word(0); 8]);
         if let Some(kept) = kept.octet::<V>(octet) {
-            for plane in 0..8 {
-                for column in 0..V::PER_VECTOR {
-                    let lanes = kept[column].shl(7 - plane as u32).top_bits();
-                    words[column] = words[column] ^ V::load(&stored[length..length + V::BYTES]).expand(lanes);
-                    planes[column][plane] = words[column];
+            for bit_plane in 0..8 {
+                for stripe in 0..V::PER_VECTOR {
+                    let lanes = kept[stripe].shl(7 - bit_plane as u32).top_bits();
+                    words[stripe] = words[stripe] ^ V::load(&stored[length..length + V::BYTES]).expand(lanes);
+                    bit_planes[stripe][bit_plane] = words[stripe];
                     length += 4 * lanes.count_ones() as usize;
                 }
             }
-            for column in 0..V::PER_VECTOR {
-                planes[column] = swap_bits(planes[column]);
+            for stripe in 0..V::PER_VECTOR {
+                bit_planes[stripe] = swap_bits(bit_planes[stripe]);
             }
         } else {
-            // Eight equal planes make each bit a byte.
-            for column in 0..V::PER_VECTOR {
-                for (index, row) in planes[column].iter_mut().enumerate() {
-                    let bits = words[column].shr(index as u32) & V::word(0x0101_0101);
-                    *row = bits.shl(8) - bits;
+            // Eight equal bit planes make each bit a byte.
+            for stripe in 0..V::PER_VECTOR {
+                for (index, vector) in bit_planes[stripe].iter_mut().enumerate() {
+                    let bits = words[stripe].shr(index as u32) & V::word(0x0101_0101);
+                    *vector = bits.shl(8) - bits;
                 }
             }
         }
-        for column in 0..V::PER_VECTOR {
-            for (index, row) in planes[column].into_iter().enumerate() {
-                tile.set(8 * octet + index, column, row);
+        for stripe in 0..V::PER_VECTOR {
+            for (index, vector) in bit_planes[stripe].into_iter().enumerate() {
+                scratch.set(8 * octet + index, stripe, vector);
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The four bytes that describe each lane of a block, stored as changes from the block before.
 
-use super::lane::{Planes, TOP};
+use super::lane::{BitPlanes, TOP};
 use crate::simd::{LANES, NarrowRegister};
 
 type Field = [u8; LANES];
@@ -21,20 +21,22 @@ const TOP_BITS: u64 = 0x80 * EVERY_BYTE;
 pub(super) struct Descriptors([Field; 4]);
 
 impl Descriptors {
-    /// The planes, flags and base of one column.
+    /// The bit planes, flags and base of one stripe.
     #[inline(always)]
-    pub fn get<V: NarrowRegister>(&self, column: usize) -> (Planes<V>, V, V) {
-        let lane = column * V::WIDTH;
+    pub fn get<V: NarrowRegister>(&self, stripe: usize) -> (BitPlanes<V>, V, V) {
+        let lane = stripe * V::WIDTH;
         let [high, low, flags, base] = &self.0;
         let flags = V::load_bytes(&flags[lane..]);
         let (high, low) = (V::load_bytes(&high[lane..]), V::load_bytes(&low[lane..]));
-        (Planes { high, low, top: flags & V::word(TOP) }, flags, V::load_bytes(&base[lane..]))
+        (BitPlanes { high, low, top: flags & V::word(TOP) }, flags, V::load_bytes(&base[lane..]))
     }
 
     #[inline(always)]
-    pub fn set<V: NarrowRegister>(&mut self, column: usize, planes: Planes<V>, flags: V, base: V) {
-        for (field, values) in self.0.iter_mut().zip([planes.high, planes.low, flags | planes.top, base]) {
-            values.store_bytes(&mut field[column * V::WIDTH..]);
+    pub fn set<V: NarrowRegister>(&mut self, stripe: usize, bit_planes: BitPlanes<V>, flags: V, base: V) {
+        for (field, values) in
+            self.0.iter_mut().zip([bit_planes.high, bit_planes.low, flags | bit_planes.top, base])
+        {
+            values.store_bytes(&mut field[stripe * V::WIDTH..]);
         }
     }
 

@@ -1,13 +1,13 @@
 //! Packing the blocks of a segment.
 
-use super::block::{BLOCK, Kept, ROWS, Tile, get, plane_bytes, swap_bytes};
+use super::block::{BLOCK, Kept, Scratch, VECTORS, bit_plane_bytes, get, swap_bytes};
 use super::descriptors::{self, Descriptors};
-use super::lane::{FIRST, Planes, SECOND, base_word, changes, flagged, middle};
+use super::lane::{BitPlanes, FIRST, SECOND, base_word, changes, flagged, middle};
 use super::plan::{Distances, Neighbours};
 use crate::Scalar;
 use crate::simd::{NarrowRegister, swap_bits};
 
-/// The longest packed block. No vector that reads or writes a block reaches past this either.
+/// The longest packed block. No register that reads or writes a block reaches past this either.
 pub(super) const MAX_PACKED: usize = descriptors::MAX_LENGTH + BLOCK;
 
 /// Gives the length written, if it fits.
@@ -18,25 +18,25 @@ pub(super) fn blocks<V: NarrowRegister>(
     distances: Distances,
     out: &mut [u8],
 ) -> Option<usize> {
-    let (mut spare, mut tile, mut overflow) = ([Tile::ZERO; 4], Tile::ZERO, [0; MAX_PACKED]);
+    let (mut spare, mut scratch, mut overflow) = ([Scratch::ZERO; 4], Scratch::ZERO, [0; MAX_PACKED]);
     let (mut descriptors, mut written) = (Descriptors::default(), 0);
     for start in (0..data.len()).step_by(BLOCK) {
         let blocks = Neighbours::new(data, start, Some(distances), &mut spare);
         let (before, mut kept) = (descriptors, Kept::default());
-        for column in 0..V::PER_VECTOR {
-            let (planes, flags, base) = choose::<V>(scalar, &blocks, column);
+        for stripe in 0..V::PER_VECTOR {
+            let (bit_planes, flags, base) = choose::<V>(scalar, &blocks, stripe);
             // An unused base stays as it was, which costs nothing to store.
             let predicted = flagged(flags, FIRST | SECOND);
-            descriptors.set(column, planes, flags, predicted.select(before.get(column).2, base));
-            planes.bits(scalar).store_words(&mut kept.0[column * V::WIDTH..]);
+            descriptors.set(stripe, bit_planes, flags, predicted.select(before.get(stripe).2, base));
+            bit_planes.bits(scalar).store_words(&mut kept.0[stripe * V::WIDTH..]);
             let base = predicted.select(V::word(0), base_word(scalar, base));
-            transpose_residuals(&blocks, column, flags, base, &mut tile);
+            transpose_residuals(&blocks, stripe, flags, base, &mut scratch);
         }
         let in_place = out.len() - written >= MAX_PACKED;
         let target = if in_place { &mut out[written..written + MAX_PACKED] } else { &mut overflow };
         let header = descriptors.write(&before, target);
-        let words = write_planes::<V>(&tile, &kept, &mut target[header..header + BLOCK]);
-        let size = plane_bytes(data.len() - start);
+        let words = write_bit_planes::<V>(&scratch, &kept, &mut target[header..header + BLOCK]);
+        let size = bit_plane_bytes(data.len() - start);
         if size < 4 {
             shorten(&mut target[header..], words, size);
         }
@@ -49,95 +49,97 @@ pub(super) fn blocks<V: NarrowRegister>(
     Some(written)
 }
 
-/// The planes and flags of the cheapest predictor for each lane, and the base that suits it.
+/// The bit planes and flags of the cheapest predictor for each lane, and the base that suits it.
 #[inline(always)]
-fn choose<V: NarrowRegister>(scalar: Scalar, blocks: &Neighbours, column: usize) -> (Planes<V>, V, V) {
-    let base = middle::<V>(scalar, blocks.own, column);
+fn choose<V: NarrowRegister>(scalar: Scalar, blocks: &Neighbours, stripe: usize) -> (BitPlanes<V>, V, V) {
+    let base = middle::<V>(scalar, blocks.own, stripe);
     let (word, zero) = (base_word(scalar, base), V::word(0));
     let (mut alone, mut near) = (zero, zero);
-    for row in 0..ROWS {
-        let own = get::<V>(blocks.own, row, column);
+    for vector in 0..VECTORS {
+        let own = get::<V>(blocks.own, vector, stripe);
         alone = alone | changes(own - word);
-        near = near | changes(own - get(blocks.first, row, column));
+        near = near | changes(own - get(blocks.first, vector, stripe));
     }
-    let mut best = (Planes::covering(scalar, near), V::word(FIRST));
-    best = cheaper(best, Planes::covering(scalar, alone), 0);
+    let mut best = (BitPlanes::covering(scalar, near), V::word(FIRST));
+    best = cheaper(best, BitPlanes::covering(scalar, alone), 0);
     if let Some((second, both)) = blocks.second {
         let (mut far, mut corner) = (zero, zero);
-        for row in 0..ROWS {
-            let residual = get::<V>(blocks.own, row, column) - get(second, row, column);
+        for vector in 0..VECTORS {
+            let residual = get::<V>(blocks.own, vector, stripe) - get(second, vector, stripe);
             far = far | changes(residual);
-            corner = corner | changes(residual - get(blocks.first, row, column) + get(both, row, column));
+            corner =
+                corner | changes(residual - get(blocks.first, vector, stripe) + get(both, vector, stripe));
         }
-        best = cheaper(best, Planes::covering(scalar, far), SECOND);
-        best = cheaper(best, Planes::covering(scalar, corner), FIRST | SECOND);
+        best = cheaper(best, BitPlanes::covering(scalar, far), SECOND);
+        best = cheaper(best, BitPlanes::covering(scalar, corner), FIRST | SECOND);
     }
     (best.0, best.1, base)
 }
 
 #[inline(always)]
 fn cheaper<V: NarrowRegister>(
-    (best, best_flags): (Planes<V>, V),
-    rival: Planes<V>,
+    (best, best_flags): (BitPlanes<V>, V),
+    rival: BitPlanes<V>,
     flags: u32,
-) -> (Planes<V>, V) {
+) -> (BitPlanes<V>, V) {
     let wins = rival.count().less(best.count());
-    let planes = Planes {
+    let bit_planes = BitPlanes {
         low: wins.select(rival.low, best.low),
         high: wins.select(rival.high, best.high),
         top: wins.select(rival.top, best.top),
     };
-    (planes, wins.select(V::word(flags), best_flags))
+    (bit_planes, wins.select(V::word(flags), best_flags))
 }
 
-/// Leaves one column of residuals in `tile`, with the bytes transposed and the bits not yet.
+/// Leaves one stripe of residuals in `scratch`, with the bytes transposed and the bits not yet.
 #[inline(always)]
 fn transpose_residuals<V: NarrowRegister>(
     blocks: &Neighbours,
-    column: usize,
+    stripe: usize,
     flags: V,
     base: V,
-    tile: &mut Tile,
+    scratch: &mut Scratch,
 ) {
     let (near, far) = (flagged(flags, FIRST), flagged(flags, SECOND));
     for offset in 0..8 {
-        let mut rows = [base; 4];
-        for (octet, residual) in rows.iter_mut().enumerate() {
-            let row = 8 * octet + offset;
-            *residual =
-                get::<V>(blocks.own, row, column) - ((get::<V>(blocks.first, row, column) & near) | base);
+        let mut vectors = [base; 4];
+        for (octet, residual) in vectors.iter_mut().enumerate() {
+            let vector = 8 * octet + offset;
+            *residual = get::<V>(blocks.own, vector, stripe)
+                - ((get::<V>(blocks.first, vector, stripe) & near) | base);
         }
         if let Some((second, both)) = blocks.second {
-            for (octet, residual) in rows.iter_mut().enumerate() {
-                let row = 8 * octet + offset;
+            for (octet, residual) in vectors.iter_mut().enumerate() {
+                let vector = 8 * octet + offset;
                 *residual = *residual
-                    - ((get::<V>(second, row, column) - (get::<V>(both, row, column) & near)) & far);
+                    - ((get::<V>(second, vector, stripe) - (get::<V>(both, vector, stripe) & near)) & far);
             }
         }
-        for (octet, row) in swap_bytes(rows).into_iter().enumerate() {
-            tile.set(8 * octet + offset, column, row);
+        for (octet, vector) in swap_bytes(vectors).into_iter().enumerate() {
+            scratch.set(8 * octet + offset, stripe, vector);
         }
     }
 }
 
-/// Finishes the transposition, writes the planes that each lane has `kept`, and returns the number of words.
+/// Finishes the transposition, writes the bit planes that each lane has `kept`, and returns their number.
 #[inline(always)]
-fn write_planes<V: NarrowRegister>(tile: &Tile, kept: &Kept, out: &mut [u8]) -> usize {
+fn write_bit_planes<V: NarrowRegister>(scratch: &Scratch, kept: &Kept, out: &mut [u8]) -> usize {
     let (mut below, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
         let Some(kept) = kept.octet::<V>(octet) else { continue };
-        let mut planes = V::per_vector([V::word(0); 8]);
-        for column in 0..V::PER_VECTOR {
-            for (index, row) in planes[column].iter_mut().enumerate() {
-                *row = get(&tile.0, 8 * octet + index, column);
+        let mut bit_planes = V::per_vector([V::word(0); 8]);
+        for stripe in 0..V::PER_VECTOR {
+            for (index, vector) in bit_planes[stripe].iter_mut().enumerate() {
+                *vector = get(&scratch.0, 8 * octet + index, stripe);
             }
-            planes[column] = swap_bits(planes[column]);
+            bit_planes[stripe] = swap_bits(bit_planes[stripe]);
         }
-        for plane in 0..8 {
-            for column in 0..V::PER_VECTOR {
-                let (lanes, words) = (kept[column].shl(7 - plane as u32).top_bits(), planes[column][plane]);
-                (words ^ below[column]).compress(lanes).store(&mut out[length..length + V::BYTES]);
-                below[column] = words;
+        for bit_plane in 0..8 {
+            for stripe in 0..V::PER_VECTOR {
+                let (lanes, words) =
+                    (kept[stripe].shl(7 - bit_plane as u32).top_bits(), bit_planes[stripe][bit_plane]);
+                (words ^ below[stripe]).compress(lanes).store(&mut out[length..length + V::BYTES]);
+                below[stripe] = words;
                 length += 4 * lanes.count_ones() as usize;
             }
         }

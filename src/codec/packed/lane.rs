@@ -1,13 +1,13 @@
-//! What is decided for each lane of a block: its base, and the range of planes that it keeps.
+//! What is decided for each lane of a block: its base, and the range of bit planes that it keeps.
 //!
-//! A plane is left out if it equals the one below, or is the lowest and zero. That one rule drops trailing
+//! A bit plane is left out if it equals the one below, or is the lowest and zero. That one rule drops trailing
 //! zeros and the copies of a sign, and keeps a float's sign apart from its magnitude.
 
-use super::block::{Block, ROWS, get};
+use super::block::{Block, VECTORS, get};
 use crate::Scalar;
 use crate::simd::{LANES, NarrowRegister};
 
-/// The flag for keeping the top plane of each number.
+/// The flag for keeping the top bit plane of each number.
 pub(super) const TOP: u32 = 1;
 /// The flags for subtracting the neighbour at the first and the second distance.
 pub(super) const FIRST: u32 = 2;
@@ -38,15 +38,15 @@ fn repeated<V: NarrowRegister>(scalar: Scalar, number: V) -> V {
     if scalar.size() <= 2 { half | half.shl(16) } else { half }
 }
 
-/// The planes that each number of a lane keeps: from `low` to before `high`, and the top one if `top` is 1.
+/// The bit planes that each number of a lane keeps: from `low` to before `high`, and the top one if `top` is 1.
 #[derive(Clone, Copy)]
-pub(super) struct Planes<V> {
+pub(super) struct BitPlanes<V> {
     pub low: V,
     pub high: V,
     pub top: V,
 }
 
-impl<V: NarrowRegister> Planes<V> {
+impl<V: NarrowRegister> BitPlanes<V> {
     /// The fewest that include every bit of `changes`.
     #[inline(always)]
     pub fn covering(scalar: Scalar, changes: V) -> Self {
@@ -67,7 +67,7 @@ impl<V: NarrowRegister> Planes<V> {
         self.high - self.low + self.top
     }
 
-    /// One bit for each plane of the word.
+    /// One bit for each bit plane of the word.
     #[inline(always)]
     pub fn bits(self, scalar: Scalar) -> V {
         let top_bit = number_bits(scalar) - 1;
@@ -90,7 +90,7 @@ pub(super) fn base_word<V: NarrowRegister>(scalar: Scalar, base: V) -> V {
 
 /// A base in the middle of each lane's values. For floats that is an exponent.
 #[inline(always)]
-pub(super) fn middle<V: NarrowRegister>(scalar: Scalar, block: &Block, column: usize) -> V {
+pub(super) fn middle<V: NarrowRegister>(scalar: Scalar, block: &Block, stripe: usize) -> V {
     if scalar.size() >= 4 && !scalar.is_float() {
         return V::word(0);
     }
@@ -98,13 +98,13 @@ pub(super) fn middle<V: NarrowRegister>(scalar: Scalar, block: &Block, column: u
     let sign = u32::from(scalar.is_float());
     let (mut least, mut most) = (V::word(!0), V::word(0));
     if scalar.is_float() {
-        for row in 0..ROWS {
-            let word = get::<V>(block, row, column);
+        for vector in 0..VECTORS {
+            let word = get::<V>(block, vector, stripe);
             (least, most) = (least.min_unsigned(word + word), most.max_unsigned(word + word));
         }
     } else {
-        for row in 0..ROWS {
-            let word = get::<V>(block, row, column) ^ flip;
+        for vector in 0..VECTORS {
+            let word = get::<V>(block, vector, stripe) ^ flip;
             (least, most) = (least.min_unsigned(word), most.max_unsigned(word));
         }
     }
@@ -115,5 +115,5 @@ pub(super) fn middle<V: NarrowRegister>(scalar: Scalar, block: &Block, column: u
     }
     const HIGH_WORDS: [u32; LANES] = [0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0, 0, !0];
     let offset = V::word(WIDE_EXPONENT_OFFSET);
-    (middle.max(offset) - offset).min(V::word(255)) & V::load_words(&HIGH_WORDS[column * V::WIDTH..])
+    (middle.max(offset) - offset).min(V::word(255)) & V::load_words(&HIGH_WORDS[stripe * V::WIDTH..])
 }

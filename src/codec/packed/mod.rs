@@ -1,8 +1,8 @@
 //! The codec of the `fast` preset: subtract a neighbour, then keep only the bit planes that say something.
 //!
-//! Data of every type is taken as 32-bit words. A block is 32 rows of 16 words, and each of its 16 lanes has
-//! its own predictor and its own range of planes. So interleaved parts and polarisations do not mix, and a
-//! plane of a lane is exactly one word.
+//! Data of every type is taken as 32-bit words. A block is 32 vectors of 16 words, and each of its 16 lanes has
+//! its own predictor and its own range of bit planes. So interleaved parts and polarisations do not mix, and a
+//! bit plane of a lane is exactly one word.
 
 mod block;
 mod decode;
@@ -19,7 +19,7 @@ use crate::machine::Machine;
 use crate::simd::{Level, vectorized};
 use crate::stage::sample::{self, TRIAL_BYTES};
 use crate::stage::segments;
-use crate::stage::vectors::ROW;
+use crate::stage::vectors::VECTOR;
 use crate::{Error, Layout, Preset, Result, Scalar};
 use block::BLOCK;
 use plan::{Distances, Plan, Sample};
@@ -113,8 +113,8 @@ fn decode_segment(level: Level, scalar: Scalar, mut reader: Reader, out: &mut [u
     let grid = grid::Step::from_byte(reader.byte()?, scalar)?;
     let (first, second) = (reader.varint()?, reader.varint()?);
     if first == 0
-        || (first < ROW && first % 4 != 0)
-        || (1..ROW).contains(&second)
+        || (first < VECTOR && first % 4 != 0)
+        || (1..VECTOR).contains(&second)
         || first.max(second) >> 30 != 0
     {
         return Err(Error::Corrupt("a distance between neighbours is impossible"));

@@ -1,13 +1,13 @@
 //! Finding, from a few blocks of a segment, the distances at which neighbours predict best.
 
-use super::block::{BLOCK, Block, ROWS, Tile, get, window};
-use super::lane::{Planes, base_word, changes, middle};
+use super::block::{BLOCK, Block, Scratch, VECTORS, get, window};
+use super::lane::{BitPlanes, base_word, changes, middle};
 use crate::Scalar;
 use crate::simd::{LANES, Level, NarrowRegister, vectorized};
 use crate::stage::sample;
-use crate::stage::vectors::ROW;
+use crate::stage::vectors::VECTOR;
 
-/// In bytes. One under a row is whole words, and only the first may be.
+/// In bytes. One under a vector is whole words, and only the first may be.
 #[derive(Clone, Copy)]
 pub(super) struct Distances {
     pub first: usize,
@@ -25,7 +25,7 @@ const MAX_SAMPLES: usize = 32;
 const WORTHWHILE_SAVING: usize = 40;
 const USUAL_DESCRIPTORS: usize = 14;
 
-/// How many planes each lane of each sampled block keeps.
+/// How many bit planes each lane of each sampled block keeps.
 #[derive(Clone, Copy)]
 struct Counts([[u8; LANES]; MAX_SAMPLES]);
 
@@ -59,9 +59,9 @@ pub(super) fn make(
     scalar: Scalar,
     strides: impl Iterator<Item = usize>,
 ) -> Plan {
-    let spare = &mut [Tile::ZERO; 4];
+    let spare = &mut [Scratch::ZERO; 4];
     let mut measure = |distances| {
-        vectorized!(level, <S>(samples: &[Sample<'_>], scalar: Scalar, distances: Option<Distances>, spare: &mut [Tile; 4])
+        vectorized!(level, <S>(samples: &[Sample<'_>], scalar: Scalar, distances: Option<Distances>, spare: &mut [Scratch; 4])
             -> Counts => measure::<S::Single>(samples, scalar, distances, spare))
     };
 
@@ -74,16 +74,16 @@ pub(super) fn make(
         singles.iter().min_by_key(|(_, counts)| counts.total()).expect("there is a candidate");
     let mut best = (counts.total(), Distances { first: *one, second: None });
     let mut to_beat = best.0 - best.0 / WORTHWHILE_SAVING;
-    for (other, other_counts) in singles.iter().filter(|(other, _)| other.max(one) >= &ROW) {
+    for (other, other_counts) in singles.iter().filter(|(other, _)| other.max(one) >= &VECTOR) {
         let distances = Distances { first: *one.min(other), second: Some(*one.max(other)) };
         let total = measure(Some(distances)).min(counts).min(other_counts).total();
         if total < to_beat {
             (best, to_beat) = ((total, distances), total);
         }
     }
-    let planes = best.0 * 16 / scalar.size().min(4);
-    let descriptors = samples.len() + (samples.len() * USUAL_DESCRIPTORS).min(planes / 4);
-    Plan { distances: best.1, block_bytes: (planes + descriptors) / samples.len() }
+    let bit_planes = best.0 * 16 / scalar.size().min(4);
+    let descriptors = samples.len() + (samples.len() * USUAL_DESCRIPTORS).min(bit_planes / 4);
+    Plan { distances: best.1, block_bytes: (bit_planes + descriptors) / samples.len() }
 }
 
 fn candidates(strides: impl Iterator<Item = usize>, bytes: usize) -> Vec<usize> {
@@ -91,7 +91,7 @@ fn candidates(strides: impl Iterator<Item = usize>, bytes: usize) -> Vec<usize> 
     // Polarisations may be merged into the last axis, and YY comes three after an XX that it often equals.
     distances.extend([2, 3, 4].map(|elements| elements * distances[0]));
     for distance in &mut distances {
-        while *distance < ROW && *distance % 4 != 0 {
+        while *distance < VECTOR && *distance % 4 != 0 {
             *distance *= 2;
         }
     }
@@ -101,34 +101,35 @@ fn candidates(strides: impl Iterator<Item = usize>, bytes: usize) -> Vec<usize> 
     distances
 }
 
-/// Counts planes when every lane uses all of `distances`, or else its base.
+/// Counts bit planes when every lane uses all of `distances`, or else its base.
 #[inline(always)]
 fn measure<V: NarrowRegister>(
     samples: &[Sample],
     scalar: Scalar,
     distances: Option<Distances>,
-    spare: &mut [Tile; 4],
+    spare: &mut [Scratch; 4],
 ) -> Counts {
     let mut counts = Counts([[0; LANES]; MAX_SAMPLES]);
     for (&(segment, start), counts) in samples.iter().zip(&mut counts.0) {
         let blocks = Neighbours::new(segment, start, distances, spare);
-        for column in 0..V::PER_VECTOR {
+        for stripe in 0..V::PER_VECTOR {
             let mut changed = V::word(0);
             if distances.is_none() {
-                let base = base_word::<V>(scalar, middle(scalar, blocks.own, column));
-                for row in 0..ROWS {
-                    changed = changed | changes(get::<V>(blocks.own, row, column) - base);
+                let base = base_word::<V>(scalar, middle(scalar, blocks.own, stripe));
+                for vector in 0..VECTORS {
+                    changed = changed | changes(get::<V>(blocks.own, vector, stripe) - base);
                 }
             } else {
-                for row in 0..ROWS {
-                    let mut residual = get::<V>(blocks.own, row, column) - get(blocks.first, row, column);
+                for vector in 0..VECTORS {
+                    let mut residual =
+                        get::<V>(blocks.own, vector, stripe) - get(blocks.first, vector, stripe);
                     if let Some((second, both)) = blocks.second {
-                        residual = residual - get(second, row, column) + get(both, row, column);
+                        residual = residual - get(second, vector, stripe) + get(both, vector, stripe);
                     }
                     changed = changed | changes(residual);
                 }
             }
-            Planes::covering(scalar, changed).count().store_bytes(&mut counts[column * V::WIDTH..]);
+            BitPlanes::covering(scalar, changed).count().store_bytes(&mut counts[stripe * V::WIDTH..]);
         }
     }
     counts
@@ -143,7 +144,12 @@ pub(super) struct Neighbours<'a> {
 
 impl<'a> Neighbours<'a> {
     #[inline(always)]
-    pub fn new(data: &'a [u8], start: usize, distances: Option<Distances>, spare: &'a mut [Tile; 4]) -> Self {
+    pub fn new(
+        data: &'a [u8],
+        start: usize,
+        distances: Option<Distances>,
+        spare: &'a mut [Scratch; 4],
+    ) -> Self {
         let [own, near, far, both] = spare;
         let own = window(data, start, 0, own);
         let Some(Distances { first, second }) = distances else {

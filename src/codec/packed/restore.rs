@@ -3,31 +3,31 @@
 use std::array::from_fn;
 use std::ops::Index;
 
-use super::block::{BLOCK, Block, ROWS, Tile, get, swap_bytes, window};
+use super::block::{BLOCK, Block, Scratch, VECTORS, get, swap_bytes, window};
 use super::descriptors::Descriptors;
 use super::lane::{FIRST, SECOND, base_word, flagged};
 use super::plan::Distances;
 use crate::Scalar;
 use crate::simd::{LANES, NarrowRegister};
-use crate::stage::vectors::{self, ROW};
+use crate::stage::vectors::{self, VECTOR};
 
 const MAX_STEPS: usize = LANES.ilog2() as usize;
 
-/// A first distance that is shorter than a vector is undone by a running sum, in steps that double in length.
+/// A first distance that is shorter than a register is undone by a running sum, in steps that double in length.
 pub(super) struct Restorer<V> {
     scalar: Scalar,
     distances: Distances,
     /// None are needed for a longer distance.
     steps: usize,
-    /// The lane that each step adds. It is negative where that would be in the vector before.
+    /// The lane that each step adds. It is negative where that would be in the register before.
     sources: [V; MAX_STEPS],
-    /// The lane of the vector before at which each lane's sum starts.
+    /// The lane of the register before at which each lane's sum starts.
     origins: V,
 }
 
-/// What one column of a block adds to its residuals. All but `base` are masks.
+/// What one stripe of a block adds to its residuals. All but `base` are masks.
 #[derive(Clone, Copy)]
-struct Column<V> {
+struct Terms<V> {
     base: V,
     near: V,
     far: V,
@@ -52,8 +52,8 @@ impl<V: NarrowRegister> Restorer<V> {
     }
 
     #[inline(always)]
-    fn column(&self, descriptors: &Descriptors, column: usize) -> Column<V> {
-        let (_, flags, base) = descriptors.get::<V>(column);
+    fn stripe(&self, descriptors: &Descriptors, stripe: usize) -> Terms<V> {
+        let (_, flags, base) = descriptors.get::<V>(stripe);
         let (near, far, zero) = (flagged(flags, FIRST), flagged(flags, SECOND), V::word(0));
         let (mut linked, mut unbroken) = ([zero; MAX_STEPS], near);
         for (linked, sources) in linked.iter_mut().zip(self.sources).take(V::WIDTH.ilog2() as usize) {
@@ -61,131 +61,132 @@ impl<V: NarrowRegister> Restorer<V> {
             *linked = outside.select(zero, unbroken);
             unbroken = unbroken & (unbroken.permute(sources) | outside);
         }
-        Column { base: (near | far).select(zero, base_word(self.scalar, base)), near, far, linked, unbroken }
+        Terms { base: (near | far).select(zero, base_word(self.scalar, base)), near, far, linked, unbroken }
     }
 
-    /// Writes the block of `out` at `start`, from the half-transposed residuals in `tile`.
+    /// Writes the block of `out` at `start`, from the half-transposed residuals in `scratch`.
     #[inline(always)]
     pub fn restore(
         &self,
         descriptors: &Descriptors,
-        tile: &mut Tile,
-        spare: &mut [Tile; 2],
+        scratch: &mut Scratch,
+        spare: &mut [Scratch; 2],
         out: &mut [u8],
         start: usize,
     ) {
         let Distances { first, second } = self.distances;
-        let mut columns = V::per_vector(self.column(descriptors, 0));
-        for column in 1..V::PER_VECTOR {
-            columns[column] = self.column(descriptors, column);
+        let mut terms = V::per_vector(self.stripe(descriptors, 0));
+        for stripe in 1..V::PER_VECTOR {
+            terms[stripe] = self.stripe(descriptors, stripe);
         }
-        // Second neighbours inside this block must wait for their rows. The others are known already.
+        // Second neighbours inside this block must wait for their vectors. The others are known already.
         let inside = second.filter(|&second| second < BLOCK);
         let [far, both] = spare;
         let outside = (second.filter(|_| inside.is_none()))
             .map(|second| (window(out, start, second, far), window(out, start, first + second, both)));
         let scanned = self.steps > 0 && inside.is_none();
-        for column in 0..V::PER_VECTOR {
-            self.add_known(&columns[column], column, outside, scanned, tile);
+        for stripe in 0..V::PER_VECTOR {
+            self.add_known(&terms[stripe], stripe, outside, scanned, scratch);
         }
 
         let is_plain = inside.is_none() && out.len() - start >= BLOCK;
         if is_plain && scanned && V::BYTES % first == 0 {
-            self.carry_evenly(&columns, &tile.0, out, start);
+            self.carry_evenly(&terms, &scratch.0, out, start);
         } else if is_plain && !scanned && start >= first {
             let span = &mut out[start - first..start + BLOCK];
-            for row in 0..ROWS {
-                for column in 0..V::PER_VECTOR {
-                    let span = &mut span[row * ROW + column * V::BYTES..][..first + V::BYTES];
-                    let words = get::<V>(&tile.0, row, column) + (V::load(span) & columns[column].near);
+            for vector in 0..VECTORS {
+                for stripe in 0..V::PER_VECTOR {
+                    let span = &mut span[vector * VECTOR + stripe * V::BYTES..][..first + V::BYTES];
+                    let words = get::<V>(&scratch.0, vector, stripe) + (V::load(span) & terms[stripe].near);
                     words.store(&mut span[first..]);
                 }
             }
         } else {
-            self.add_by_rows(&columns, &tile.0, inside, out, start);
+            self.add_by_vectors(&terms, &scratch.0, inside, out, start);
         }
     }
 
-    /// Finishes the transposition of a column, and adds all that needs no other vector of this block.
+    /// Finishes the transposition of a stripe, and adds all that needs no other register of this block.
     #[inline(always)]
     fn add_known(
         &self,
-        terms: &Column<V>,
-        column: usize,
+        terms: &Terms<V>,
+        stripe: usize,
         outside: Option<(&Block, &Block)>,
         scan: bool,
-        tile: &mut Tile,
+        scratch: &mut Scratch,
     ) {
         for offset in 0..8 {
-            let mut rows = [terms.base; 4];
-            for (octet, row) in rows.iter_mut().enumerate() {
-                *row = get(&tile.0, 8 * octet + offset, column);
+            let mut vectors = [terms.base; 4];
+            for (octet, vector) in vectors.iter_mut().enumerate() {
+                *vector = get(&scratch.0, 8 * octet + offset, stripe);
             }
-            rows = swap_bytes(rows);
-            for row in &mut rows {
-                *row = *row + terms.base;
+            vectors = swap_bytes(vectors);
+            for vector in &mut vectors {
+                *vector = *vector + terms.base;
             }
             if let Some((second, both)) = outside {
-                for (octet, words) in rows.iter_mut().enumerate() {
-                    let row = 8 * octet + offset;
-                    let change = get::<V>(second, row, column) - (get::<V>(both, row, column) & terms.near);
+                for (octet, words) in vectors.iter_mut().enumerate() {
+                    let vector = 8 * octet + offset;
+                    let change =
+                        get::<V>(second, vector, stripe) - (get::<V>(both, vector, stripe) & terms.near);
                     *words = *words + (change & terms.far);
                 }
             }
             if scan {
-                rows = self.scan(terms, rows);
+                vectors = self.scan(terms, vectors);
             }
-            for (octet, row) in rows.into_iter().enumerate() {
-                tile.set(8 * octet + offset, column, row);
+            for (octet, vector) in vectors.into_iter().enumerate() {
+                scratch.set(8 * octet + offset, stripe, vector);
             }
         }
     }
 
-    /// The running sums within each of some vectors.
+    /// The running sums within each of some registers.
     #[inline(always)]
-    fn scan<const N: usize>(&self, terms: &Column<V>, mut vectors: [V; N]) -> [V; N] {
+    fn scan<const N: usize>(&self, terms: &Terms<V>, mut registers: [V; N]) -> [V; N] {
         for step in 0..V::WIDTH.ilog2() as usize {
             if step < self.steps {
-                for words in &mut vectors {
+                for words in &mut registers {
                     *words = *words + (words.permute(self.sources[step]) & terms.linked[step]);
                 }
             }
         }
-        vectors
+        registers
     }
 
-    /// Carries running sums from vector to vector, if the distance divides a vector.
+    /// Carries running sums from register to register, if the distance divides a register.
     ///
-    /// The carry then repeats along its vector, so the slow permutation need not wait for it.
+    /// The carry then repeats along its register, so the slow permutation need not wait for it.
     #[inline(always)]
     fn carry_evenly(
         &self,
-        columns: &impl Index<usize, Output = Column<V>>,
+        terms: &impl Index<usize, Output = Terms<V>>,
         sums: &Block,
         out: &mut [u8],
         start: usize,
     ) {
         let mut carry = vectors::load::<V>(out, start, V::BYTES).permute(self.origins);
         let mut passes = V::per_vector(carry);
-        for column in 0..V::PER_VECTOR {
-            passes[column] = columns[column].unbroken.permute(self.origins);
+        for stripe in 0..V::PER_VECTOR {
+            passes[stripe] = terms[stripe].unbroken.permute(self.origins);
         }
         let block = &mut out[start..start + BLOCK];
-        for row in 0..ROWS {
-            for column in 0..V::PER_VECTOR {
-                let sums = get::<V>(sums, row, column);
-                (sums + (carry & columns[column].unbroken))
-                    .store(&mut block[row * ROW + column * V::BYTES..]);
-                carry = sums.permute(self.origins) + (carry & passes[column]);
+        for vector in 0..VECTORS {
+            for stripe in 0..V::PER_VECTOR {
+                let sums = get::<V>(sums, vector, stripe);
+                (sums + (carry & terms[stripe].unbroken))
+                    .store(&mut block[vector * VECTOR + stripe * V::BYTES..]);
+                carry = sums.permute(self.origins) + (carry & passes[stripe]);
             }
         }
     }
 
     /// Adds the rest for any distances, and at either end of the segment.
     #[inline(always)]
-    fn add_by_rows(
+    fn add_by_vectors(
         &self,
-        columns: &impl Index<usize, Output = Column<V>>,
+        terms: &impl Index<usize, Output = Terms<V>>,
         partial: &Block,
         inside: Option<usize>,
         out: &mut [u8],
@@ -193,10 +194,10 @@ impl<V: NarrowRegister> Restorer<V> {
     ) {
         let first = self.distances.first;
         let mut previous = vectors::load::<V>(out, start, V::BYTES);
-        for row in 0..(out.len() - start).min(BLOCK).div_ceil(ROW) {
-            for column in 0..V::PER_VECTOR {
-                let (terms, place) = (&columns[column], start + row * ROW + column * V::BYTES);
-                let mut words = get::<V>(partial, row, column);
+        for vector in 0..(out.len() - start).min(BLOCK).div_ceil(VECTOR) {
+            for stripe in 0..V::PER_VECTOR {
+                let (terms, place) = (&terms[stripe], start + vector * VECTOR + stripe * V::BYTES);
+                let mut words = get::<V>(partial, vector, stripe);
                 if let Some(second) = inside {
                     let both = vectors::load::<V>(out, place, first + second) & terms.near;
                     [words] = self

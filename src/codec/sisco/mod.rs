@@ -16,7 +16,7 @@ use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::stage::sample;
 use crate::stage::tiles::Tiling;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::stage::view::{self, Axis};
 use crate::{Error, Layout, Preset, Result, Scalar};
 
@@ -61,13 +61,13 @@ struct Plan {
 }
 
 impl Plan {
-    fn new<L: Lane>(job: &Job) -> Self {
+    fn new<U: Unsigned>(job: &Job) -> Self {
         let forced = job.predictor.map(|index| match Polynomial::ALL.get(index) {
             Some(&both) => (both, both),
             None => (Polynomial::Linear, Polynomial::Quadratic),
         });
         let axes = view::axes(job.layout);
-        let found = search::find::<L>(job, &axes, forced);
+        let found = search::find::<U>(job, &axes, forced);
 
         // Axes that are faster in memory than both, such as polarisation, stay inside each time step.
         // There DEFLATE's window reaches from a line to its copy.
@@ -81,7 +81,7 @@ impl Plan {
         let mut plan = Self { axes, order, prediction: Prediction { time_axis, time, frequency } };
         let plain = Prediction { time: Polynomial::None, frequency: Polynomial::None, ..plan.prediction };
         if found.is_marginal
-            && plan.likely_length::<L>(job, plain) <= plan.likely_length::<L>(job, plan.prediction)
+            && plan.likely_length::<U>(job, plain) <= plan.likely_length::<U>(job, plan.prediction)
         {
             plan.prediction = plain;
         }
@@ -94,10 +94,10 @@ impl Plan {
     }
 
     /// Packs a few small tiles, and scales their length up to the chunk.
-    fn likely_length<L: Lane>(&self, job: &Job, prediction: Prediction) -> usize {
-        let numbers = job.data.len() / size_of::<L>();
+    fn likely_length<U: Unsigned>(&self, job: &Job, prediction: Prediction) -> usize {
+        let numbers = job.data.len() / size_of::<U>();
         let tiling = self.tiling((numbers / 48).clamp(1024, 8192));
-        let mut encoder = Encoder::<L>::new(job.machine.level, EFFORT);
+        let mut encoder = Encoder::<U>::new(job.machine.level, EFFORT);
         let (mut input, mut output) = (0, 0);
         for tile in sample::spread(tiling.count(), tiling.count().min(3)).map(|index| tiling.tile(index)) {
             input += tile.numbers() as u64;
@@ -107,16 +107,16 @@ impl Plan {
     }
 }
 
-fn estimate<L: Lane>(job: &Job) -> usize {
-    let plan = Plan::new::<L>(job);
-    plan.likely_length::<L>(job, plan.prediction)
+fn estimate<U: Unsigned>(job: &Job) -> usize {
+    let plan = Plan::new::<U>(job);
+    plan.likely_length::<U>(job, plan.prediction)
 }
 
-fn encode<L: Lane>(job: &Job, out: &mut [u8]) -> Option<usize> {
-    let (plan, room) = (Plan::new::<L>(job), out.len());
+fn encode<U: Unsigned>(job: &Job, out: &mut [u8]) -> Option<usize> {
+    let (plan, room) = (Plan::new::<U>(job), out.len());
     // Small tiles miss repeats and restart often, so only a wide miss is taken as final.
     if room < job.data.len() / 2
-        && plan.likely_length::<L>(job, plan.prediction) / 2 > room.max(job.data.len() / 8)
+        && plan.likely_length::<U>(job, plan.prediction) / 2 > room.max(job.data.len() / 8)
     {
         return None;
     }
@@ -125,12 +125,12 @@ fn encode<L: Lane>(job: &Job, out: &mut [u8]) -> Option<usize> {
         (job.machine, job.data.len()),
         &[time_axis as u8, time as u8, frequency as u8],
         out,
-        || Encoder::<L>::new(job.machine.level, EFFORT),
+        || Encoder::<U>::new(job.machine.level, EFFORT),
         |encoder, tile| encoder.pack(job.data, tile, plan.prediction, room),
     )
 }
 
-fn decode<L: Lane>(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
+fn decode<U: Unsigned>(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
     let mut reader = Reader::new(payload);
     let tiling = Tiling::read(&mut reader, layout)?;
     let [time_axis, time, frequency] = reader.array()?.map(usize::from);
@@ -140,7 +140,7 @@ fn decode<L: Lane>(payload: &[u8], layout: &Layout, machine: Machine, out: &mut 
         }
         _ => return Err(Error::Corrupt("its Sisco predictor is invalid")),
     };
-    let new_decoder = || Decoder::<L>::new(machine.level);
+    let new_decoder = || Decoder::<U>::new(machine.level);
     tiling.unpack(machine, reader, out, new_decoder, |decoder, record, tile| {
         decoder.unpack(record, tile, prediction)
     })

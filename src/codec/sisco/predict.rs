@@ -2,7 +2,7 @@
 
 use super::number::{fraction_bits, is_normal};
 use crate::simd::{Level, vectorized};
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 
 /// A predictor along one axis. Its number is stored.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,77 +39,78 @@ pub(super) enum Direction {
 /// A neighbour whose exponent is further above the target's than this could overflow the sum.
 const MAX_LEFT_SHIFT: u64 = 7;
 
-/// Subtracts or restores the predictions along the middle axis of arrays of shape (any, `rows`, `width`).
-pub(super) fn pass<L: Lane>(
+/// Subtracts or restores the predictions along the middle axis of arrays of shape (any, `length`, `width`).
+pub(super) fn pass<U: Unsigned>(
     level: Level,
     (polynomial, direction): (Polynomial, Direction),
-    (rows, width): (usize, usize),
-    values: &mut [L],
+    (length, width): (usize, usize),
+    values: &mut [U],
     exponents: &[u16],
 ) {
     let kernel = match polynomial {
         Polynomial::None => return,
-        Polynomial::Previous => plane::<L, 1>,
-        Polynomial::Linear => plane::<L, 2>,
-        Polynomial::Quadratic => plane::<L, 3>,
-        Polynomial::Cubic => plane::<L, 4>,
-        Polynomial::MeanOf2 => plane::<L, 5>,
-        Polynomial::LinearFrom3 => plane::<L, 6>,
-        Polynomial::QuadraticFrom4 => plane::<L, 7>,
+        Polynomial::Previous => along_axis::<U, 1>,
+        Polynomial::Linear => along_axis::<U, 2>,
+        Polynomial::Quadratic => along_axis::<U, 3>,
+        Polynomial::Cubic => along_axis::<U, 4>,
+        Polynomial::MeanOf2 => along_axis::<U, 5>,
+        Polynomial::LinearFrom3 => along_axis::<U, 6>,
+        Polynomial::QuadraticFrom4 => along_axis::<U, 7>,
     };
-    for (values, exponents) in values.chunks_exact_mut(rows * width).zip(exponents.chunks_exact(rows * width))
+    for (values, exponents) in
+        values.chunks_exact_mut(length * width).zip(exponents.chunks_exact(length * width))
     {
         kernel(level, direction, width, values, exponents);
     }
 }
 
-/// A row depends only on earlier rows, so the loop along it vectorises in both directions.
-fn plane<L: Lane, const POLYNOMIAL: usize>(
+/// A slice of `width` numbers depends only on earlier ones, so the loop along it vectorises in both directions.
+fn along_axis<U: Unsigned, const POLYNOMIAL: usize>(
     level: Level,
     direction: Direction,
     width: usize,
-    values: &mut [L],
+    values: &mut [U],
     exponents: &[u16],
 ) {
-    let rows = values.len() / width;
-    let negate = if direction == Direction::Subtract { !L::ZERO } else { L::ZERO };
-    vectorized!(level, _ => for step in 1..rows {
-        let row = if direction == Direction::Subtract { rows - step } else { step };
-        let (before, rest) = values.split_at_mut(row * width);
-        let (targets, own) = (&mut rest[..width], &exponents[row * width..][..width]);
+    let length = values.len() / width;
+    let negate = if direction == Direction::Subtract { !U::ZERO } else { U::ZERO };
+    vectorized!(level, _ => for step in 1..length {
+        let slice = if direction == Direction::Subtract { length - step } else { step };
+        let (before, rest) = values.split_at_mut(slice * width);
+        let (targets, own) = (&mut rest[..width], &exponents[slice * width..][..width]);
         let (mut earlier, mut earlier_exponents) = ([&before[..width]; 4], [own; 4]);
         for back in 0..Polynomial::ALL[POLYNOMIAL].reach() {
-            let start = row.saturating_sub(back + 1) * width;
+            let start = slice.saturating_sub(back + 1) * width;
             (earlier[back], earlier_exponents[back]) = (&before[start..][..width], &exponents[start..][..width]);
         }
-        for column in 0..width {
-            let exponent = L::of(own[column].into());
-            let mut neighbours = [(L::ZERO, false); 4];
+        for at in 0..width {
+            let exponent = U::of(own[at].into());
+            let mut neighbours = [(U::ZERO, false); 4];
             for back in 0..Polynomial::ALL[POLYNOMIAL].reach() {
-                let theirs = L::of(earlier_exponents[back][column].into());
-                let (value, usable) = align(earlier[back][column], theirs, exponent);
-                neighbours[back] = (value, usable & (back < row));
+                let theirs = U::of(earlier_exponents[back][at].into());
+                let (value, usable) = align(earlier[back][at], theirs, exponent);
+                neighbours[back] = (value, usable & (back < slice));
             }
             let guess = extrapolate(Polynomial::ALL[POLYNOMIAL], neighbours);
-            let limit = L::ONE << (fraction_bits::<L>() + 2);
-            let guess = if is_normal(exponent) & (guess.plus(limit) < limit << 1) { guess } else { L::ZERO };
-            targets[column] = targets[column].plus(guess.negated_by(negate));
+            let limit = U::ONE << (fraction_bits::<U>() + 2);
+            let guess = if is_normal(exponent) & (guess.plus(limit) < limit << 1) { guess } else { U::ZERO };
+            targets[at] = targets[at].plus(guess.negated_by(negate));
         }
     });
 }
 
 /// A neighbour's mantissa in the units of the `target` exponent, and whether it may be used.
 #[inline(always)]
-fn align<L: Lane>(value: L, exponent: L, target: L) -> (L, bool) {
+fn align<U: Unsigned>(value: U, exponent: U, target: U) -> (U, bool) {
     let (left, right) = (exponent.max(target).minus(target), exponent.max(target).minus(exponent));
-    let most = L::of((L::BITS - 1).into());
+    let most = U::of((U::BITS - 1).into());
     let shifted = (value << (left & most).wide() as u32).signed_shr(right.min(most).wide() as u32);
-    (shifted, is_normal(exponent) & (left <= L::of(MAX_LEFT_SHIFT)))
+    (shifted, is_normal(exponent) & (left <= U::of(MAX_LEFT_SHIFT)))
 }
 
 /// The paper's equations 1 to 7, falling to the order that the usable neighbours allow. The newest is first.
 #[inline(always)]
-fn extrapolate<L: Lane>(polynomial: Polynomial, neighbours: [(L, bool); 4]) -> L {
+fn extrapolate<U: Unsigned>(polynomial: Polynomial, neighbours: [(U, bool); 4]) -> U {
     let [(a, has_a), (b, has_b), (c, has_c), (d, has_d)] = neighbours;
     let from_2 = match polynomial {
         Polynomial::MeanOf2 => a.plus(b).signed_shr(1),
@@ -126,7 +127,7 @@ fn extrapolate<L: Lane>(polynomial: Polynomial, neighbours: [(L, bool); 4]) -> L
     };
     let from_3 = if has_d { from_4 } else { from_3 };
     let from_2 = if has_c { from_3 } else { from_2 };
-    let (with_a, without_a) = if has_b { (from_2, b) } else { (a, L::ZERO) };
+    let (with_a, without_a) = if has_b { (from_2, b) } else { (a, U::ZERO) };
     if has_a { with_a } else { without_a }
 }
 

@@ -7,7 +7,7 @@ use super::predict::{self, Direction, Polynomial};
 use crate::codec::Job;
 use crate::simd::{Level, vectorized};
 use crate::stage::sample;
-use crate::stage::unsigned::Lane;
+use crate::stage::unsigned::Unsigned;
 use crate::stage::view::{self, Axis, View};
 
 /// The length of a patch along each of its two axes.
@@ -32,13 +32,13 @@ pub(super) struct Found {
 /// The two axes that predict best, with the `forced` pair or else the best one.
 ///
 /// The smoother is taken for frequency, since DEFLATE gains most when bytes are stored along it.
-pub(super) fn find<L: Lane>(job: &Job, axes: &[Axis], forced: Option<Pair>) -> Found {
-    let numbers = job.data.len() / size_of::<L>();
+pub(super) fn find<U: Unsigned>(job: &Job, axes: &[Axis], forced: Option<Pair>) -> Found {
+    let numbers = job.data.len() / size_of::<U>();
     let budget = (numbers / 16).clamp(256, 4096);
     // Real and imaginary parts are predicted apart.
     let mut ranked: Vec<usize> = (0..job.layout.paired().shape().len()).collect();
     ranked.sort_by_cached_key(|&at| {
-        let patches = Patches::<L>::new(job, NO_AXIS, axes[at], budget / 4);
+        let patches = Patches::<U>::new(job, NO_AXIS, axes[at], budget / 4);
         let costs = patches.costs(Polynomial::None, &[Polynomial::Previous, Polynomial::Quadratic]);
         // Where nothing predicts, the worst that the previous value does still tells the axes apart.
         (costs[0].min(costs[1]) - patches.plain_cost(), std::cmp::Reverse(at))
@@ -51,7 +51,7 @@ pub(super) fn find<L: Lane>(job: &Job, axes: &[Axis], forced: Option<Pair>) -> F
     }
 
     let patches =
-        Patches::<L>::new(job, time_axis.map_or(NO_AXIS, |at| axes[at]), axes[frequency_axis], budget);
+        Patches::<U>::new(job, time_axis.map_or(NO_AXIS, |at| axes[at]), axes[frequency_axis], budget);
     let plain = patches.plain_cost();
     let mut best = (plain, (Polynomial::None, Polynomial::None));
     for &time in times {
@@ -68,19 +68,19 @@ pub(super) fn find<L: Lane>(job: &Job, axes: &[Axis], forced: Option<Pair>) -> F
 const BIT: i64 = 256;
 
 /// Patches of floats, with the shape (time, frequency, patch), so that vector lanes run across the patches.
-struct Patches<L> {
+struct Patches<U> {
     level: Level,
-    floats: Vec<L>,
+    floats: Vec<U>,
     count: usize,
     /// For time and for frequency, how many of the chunk's steps each step of a patch stands for.
     weights: [Vec<i64>; 2],
 }
 
-impl<L: Lane> Patches<L> {
+impl<U: Unsigned> Patches<U> {
     fn new(job: &Job, time: Axis, frequency: Axis, budget: usize) -> Self {
-        let (size, area) = (size_of::<L>(), time.length.min(SIDE) * frequency.length.min(SIDE));
+        let (size, area) = (size_of::<U>(), time.length.min(SIDE) * frequency.length.min(SIDE));
         let count = (budget / area).max(1).next_multiple_of(4);
-        let mut one_by_one = vec![L::ZERO; count * area];
+        let mut one_by_one = vec![U::ZERO; count * area];
         for (place, patch) in sample::spread(job.data.len() / size, count).zip(one_by_one.chunks_mut(area)) {
             view::around(place, &[(time, SIDE), (frequency, SIDE)]).gather(
                 size,
@@ -88,7 +88,7 @@ impl<L: Lane> Patches<L> {
                 cast_slice_mut(patch),
             );
         }
-        let mut floats = vec![L::ZERO; count * area];
+        let mut floats = vec![U::ZERO; count * area];
         View::transposed(count, area).gather(size, cast_slice(&one_by_one), cast_slice_mut(&mut floats));
         let weights = [time, frequency].map(|axis| {
             // A tile seldom spans more than a few hundred steps.
@@ -99,7 +99,7 @@ impl<L: Lane> Patches<L> {
         Self { level: job.machine.level, floats, count, weights }
     }
 
-    fn split(&self, predicted: bool) -> (Vec<L>, Vec<u16>) {
+    fn split(&self, predicted: bool) -> (Vec<U>, Vec<u16>) {
         let (mut values, mut exponents) = (self.floats.clone(), vec![0; self.floats.len()]);
         number::split(&mut values, &mut exponents, predicted);
         (values, exponents)
@@ -112,29 +112,29 @@ impl<L: Lane> Patches<L> {
 
     /// The cost of `time` followed by each of `frequencies`.
     fn costs(&self, time: Polynomial, frequencies: &[Polynomial]) -> Vec<i64> {
-        let [rows, columns] = [0, 1].map(|axis| self.weights[axis].len());
+        let [times, channels] = [0, 1].map(|axis| self.weights[axis].len());
         let (mut values, exponents) = self.split(true);
-        let subtract = |polynomial, shape, values: &mut [L]| {
+        let subtract = |polynomial, shape, values: &mut [U]| {
             predict::pass(self.level, (polynomial, Direction::Subtract), shape, values, &exponents);
         };
-        subtract(time, (rows, columns * self.count), &mut values);
+        subtract(time, (times, channels * self.count), &mut values);
         let cost = |&frequency: &Polynomial| {
             let mut residuals = values.clone();
-            subtract(frequency, (columns, self.count), &mut residuals);
+            subtract(frequency, (channels, self.count), &mut residuals);
             self.cost(&residuals)
         };
         frequencies.iter().map(cost).collect()
     }
 
     /// The mean number of bits from a residual's highest set bit to its lowest.
-    fn cost(&self, residuals: &[L]) -> i64 {
+    fn cost(&self, residuals: &[U]) -> i64 {
         let [times, frequencies] = &self.weights;
         let mut total = 0;
-        vectorized!(self.level, _ => for (index, lanes) in residuals.chunks_exact(self.count).enumerate() {
+        vectorized!(self.level, _ => for (index, patches) in residuals.chunks_exact(self.count).enumerate() {
             let mut bits = 0;
-            for residual in lanes {
+            for residual in patches {
                 let magnitude = residual.negated_by(residual.sign_mask());
-                bits += (magnitude << 1).width() - (magnitude & L::ZERO.minus(magnitude)).width();
+                bits += (magnitude << 1).width() - (magnitude & U::ZERO.minus(magnitude)).width();
             }
             total += i64::from(bits) * times[index / frequencies.len()] * frequencies[index % frequencies.len()];
         });

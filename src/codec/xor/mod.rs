@@ -12,7 +12,7 @@ use crate::bytes::{Reader, push_varint};
 use crate::machine::Machine;
 use crate::simd::vectorized;
 use crate::stage::segments;
-use crate::stage::vectors::ROW;
+use crate::stage::vectors::VECTOR;
 use crate::{Error, Layout, Preset, Result, Scalar};
 use pack::Counts;
 pub(crate) use predict::MAX_HISTORY;
@@ -104,7 +104,7 @@ fn read_header<'a>(
         return Err(Error::Corrupt("its predictor or packing is unknown"));
     };
     let (slice, neighbour) = (reader.varint()?, reader.varint()?);
-    let is_distance = |bytes| (ROW..1 << 28).contains(&bytes);
+    let is_distance = |bytes| (VECTOR..1 << 28).contains(&bytes);
     if slice == 0 && earlier.len() < predictor.depth() {
         Err(Error::Corrupt("it is predicted from earlier slices of a stream, which are not at hand"))
     } else if is_distance(neighbour) && (slice == 0 || is_distance(slice)) {

@@ -1,12 +1,12 @@
 //! Dropping leading zeros: their counts go in one stream, and the remaining bits in another.
 //!
 //! Each lane fills a word of its own, and the lanes whose words are full put them out together. That order is
-//! known to a reader only in reverse, so the writer takes the rows from last to first.
+//! known to a reader only in reverse, so the writer takes the vectors from last to first.
 
 use super::predict::Past;
 use crate::bytes::Reader;
 use crate::simd::NarrowRegister;
-use crate::stage::vectors::{self, ROW};
+use crate::stage::vectors::{self, VECTOR};
 use crate::{Error, Result};
 
 /// How leading zeros are counted: in bytes with counts of 2 or 3 bits, or in bits with counts of 4 or 5.
@@ -41,7 +41,7 @@ impl Counts {
         self.bits
     }
 
-    /// The rows whose counts share a row of words.
+    /// The vectors whose counts share a vector of words.
     pub fn per_word(self) -> usize {
         32 / self.bits as usize
     }
@@ -67,36 +67,36 @@ pub(super) fn pack<V: NarrowRegister>(
     counts: Counts,
     out: &mut [u8],
 ) -> Option<usize> {
-    let (rows, per_word, zero) = (data.len().div_ceil(ROW), counts.per_word(), V::word(0));
-    let (count_rows, words) = out.split_at_mut_checked(rows.div_ceil(per_word) * ROW)?;
+    let (vectors, per_word, zero) = (data.len().div_ceil(VECTOR), counts.per_word(), V::word(0));
+    let (count_vectors, words) = out.split_at_mut_checked(vectors.div_ceil(per_word) * VECTOR)?;
     let (mut pending, mut filled, mut length) = (V::per_vector(zero), V::per_vector(zero), 0);
-    for (group, count_row) in count_rows.chunks_exact_mut(ROW).enumerate().rev() {
+    for (batch, count_vector) in count_vectors.chunks_exact_mut(VECTOR).enumerate().rev() {
         let mut gathered = V::per_vector(zero);
-        for row in (group * per_word..rows.min((group + 1) * per_word)).rev() {
-            for column in 0..V::PER_VECTOR {
-                let residual = past.residual::<V>(data, row * ROW + column * V::BYTES);
+        for vector in (batch * per_word..vectors.min((batch + 1) * per_word)).rev() {
+            for stripe in 0..V::PER_VECTOR {
+                let residual = past.residual::<V>(data, vector * VECTOR + stripe * V::BYTES);
                 let count = counts.of(residual);
-                gathered[column] = gathered[column].shl(counts.bits) | count;
-                let (width, before) = (counts.width(count).0, filled[column]);
+                gathered[stripe] = gathered[stripe].shl(counts.bits) | count;
+                let (width, before) = (counts.width(count).0, filled[stripe]);
                 let (bits, after) = (residual & width.ones(), before + width);
-                let (word, full) = (pending[column] | bits.shl_each(before), V::word(31).less(after));
+                let (word, full) = (pending[stripe] | bits.shl_each(before), V::word(31).less(after));
                 let lanes = full.top_bits();
-                // The last row is still to come, so this overhang never makes a payload fail to fit.
+                // The last vector is still to come, so this overhang never makes a payload fail to fit.
                 word.compress(lanes).store(words.get_mut(length..length + V::BYTES)?);
                 length += 4 * lanes.count_ones() as usize;
-                pending[column] = full.select(bits.shr_each(V::word(32) - before), word);
-                filled[column] = after & V::word(31);
+                pending[stripe] = full.select(bits.shr_each(V::word(32) - before), word);
+                filled[stripe] = after & V::word(31);
             }
         }
-        for column in 0..V::PER_VECTOR {
-            gathered[column].store(&mut count_row[column * V::BYTES..]);
+        for stripe in 0..V::PER_VECTOR {
+            gathered[stripe].store(&mut count_vector[stripe * V::BYTES..]);
         }
     }
-    let last_row = words.get_mut(length..length + ROW)?;
-    for column in 0..V::PER_VECTOR {
-        (pending[column] | V::word(1).shl_each(filled[column])).store(&mut last_row[column * V::BYTES..]);
+    let last_vector = words.get_mut(length..length + VECTOR)?;
+    for stripe in 0..V::PER_VECTOR {
+        (pending[stripe] | V::word(1).shl_each(filled[stripe])).store(&mut last_vector[stripe * V::BYTES..]);
     }
-    Some(count_rows.len() + length + ROW)
+    Some(count_vectors.len() + length + VECTOR)
 }
 
 #[inline(always)]
@@ -107,42 +107,42 @@ pub(super) fn unpack<V: NarrowRegister>(
     out: &mut [u8],
 ) -> Result<()> {
     const MISMATCH: Error = Error::Corrupt("its residuals do not match their counts");
-    let (rows, per_word, zero) = (out.len().div_ceil(ROW), counts.per_word(), V::word(0));
-    let (count_rows, words) = (reader.take(rows.div_ceil(per_word) * ROW)?, reader.rest());
-    let Some(mut left) = words.len().checked_sub(ROW) else { return Err(MISMATCH) };
+    let (vectors, per_word, zero) = (out.len().div_ceil(VECTOR), counts.per_word(), V::word(0));
+    let (count_vectors, words) = (reader.take(vectors.div_ceil(per_word) * VECTOR)?, reader.rest());
+    let Some(mut left) = words.len().checked_sub(VECTOR) else { return Err(MISMATCH) };
     let (mut pending, mut filled, mut gathered) =
         (V::per_vector(zero), V::per_vector(zero), V::per_vector(zero));
-    for column in 0..V::PER_VECTOR {
-        pending[column] = V::load(&words[left + column * V::BYTES..]);
-        filled[column] = V::word(31) - (pending[column] | V::word(1)).leading_zeros();
+    for stripe in 0..V::PER_VECTOR {
+        pending[stripe] = V::load(&words[left + stripe * V::BYTES..]);
+        filled[stripe] = V::word(31) - (pending[stripe] | V::word(1)).leading_zeros();
     }
-    for (group, count_row) in count_rows.chunks_exact(ROW).enumerate() {
-        for column in 0..V::PER_VECTOR {
-            gathered[column] = V::load(&count_row[column * V::BYTES..]);
+    for (batch, count_vector) in count_vectors.chunks_exact(VECTOR).enumerate() {
+        for stripe in 0..V::PER_VECTOR {
+            gathered[stripe] = V::load(&count_vector[stripe * V::BYTES..]);
         }
-        for row in group * per_word..rows.min((group + 1) * per_word) {
-            for column in (0..V::PER_VECTOR).rev() {
-                let count = (gathered[column] & V::word((1 << counts.bits) - 1)).min(V::word(counts.largest));
-                gathered[column] = gathered[column].shr(counts.bits);
+        for vector in batch * per_word..vectors.min((batch + 1) * per_word) {
+            for stripe in (0..V::PER_VECTOR).rev() {
+                let count = (gathered[stripe] & V::word((1 << counts.bits) - 1)).min(V::word(counts.largest));
+                gathered[stripe] = gathered[stripe].shr(counts.bits);
                 let (width, implied) = counts.width(count);
-                let before = filled[column] - width;
+                let before = filled[stripe] - width;
                 let lanes = before.top_bits();
                 left = left.wrapping_sub(4 * lanes.count_ones() as usize);
                 let Some(next) = words.get(left..left.wrapping_add(V::BYTES)) else {
                     return Err(MISMATCH);
                 };
-                let (newer, kept) = (pending[column], before & V::word(31));
+                let (newer, kept) = (pending[stripe], before & V::word(31));
                 let word = before.less(zero).select(V::load(next).expand(lanes), newer);
                 let bits = (word.shr_each(kept) | newer.shl_each(V::word(32) - kept)) & width.ones();
-                (pending[column], filled[column]) = (word, kept);
-                let place = row * ROW + column * V::BYTES;
+                (pending[stripe], filled[stripe]) = (word, kept);
+                let place = vector * VECTOR + stripe * V::BYTES;
                 let residual = bits | (V::word(1).shl_each(width) & implied);
                 vectors::store(past.restore(out, place, residual), out, place);
             }
         }
     }
-    for column in 0..V::PER_VECTOR {
-        left += vectors::total(filled[column]);
+    for stripe in 0..V::PER_VECTOR {
+        left += vectors::total(filled[stripe]);
     }
     if left == 0 { Ok(()) } else { Err(MISMATCH) }
 }

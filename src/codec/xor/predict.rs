@@ -1,7 +1,7 @@
 //! The five predictors. They work on the bits of each word as an unsigned integer, so they are exact.
 
 use crate::simd::NarrowRegister;
-use crate::stage::vectors::{self, ROW};
+use crate::stage::vectors::{self, VECTOR};
 
 /// The most earlier slices that a predictor reads.
 pub(crate) const MAX_HISTORY: usize = 4;
@@ -30,8 +30,8 @@ impl Predictor {
     }
 }
 
-/// Where a segment's predictions come from. Distances are in bytes, and at least a row, so a row needs no part
-/// of itself.
+/// Where a segment's predictions come from. Distances are in bytes, and at least a vector, so a vector
+/// needs no part of itself.
 #[derive(Clone, Copy)]
 pub(super) struct Past<'a> {
     pub predictor: Predictor,
@@ -43,15 +43,15 @@ pub(super) struct Past<'a> {
 }
 
 impl Past<'_> {
-    /// The prediction for the vector at `place`, which reads only earlier rows of `data`.
+    /// The prediction for the register at `place`, which reads only earlier vectors of `data`.
     #[inline(always)]
     pub fn predict<V: NarrowRegister>(&self, data: &[u8], place: usize) -> V {
-        let row = place / ROW * ROW;
-        if row < self.slice {
+        let vector = place / VECTOR * VECTOR;
+        if vector < self.slice {
             return vectors::load(data, place, self.neighbour);
         }
         let last = self.back::<V>(data, place, 1, 0);
-        if self.predictor == Predictor::Previous || row < self.predictor.depth() * self.slice {
+        if self.predictor == Predictor::Previous || vector < self.predictor.depth() * self.slice {
             return last;
         } else if self.predictor == Predictor::Parallelogram {
             return last + vectors::load(data, place, self.neighbour)
@@ -97,7 +97,7 @@ impl Past<'_> {
         median
     }
 
-    /// The residual of the vector at `place`.
+    /// The residual of the register at `place`.
     ///
     /// The bits of short numbers are interleaved, so that the leading zeros that they share lead the word.
     #[inline(always)]
@@ -110,7 +110,7 @@ impl Past<'_> {
         }
     }
 
-    /// The vector at `place`, from its [`residual`](Self::residual).
+    /// The register at `place`, from its [`residual`](Self::residual).
     #[inline(always)]
     pub fn restore<V: NarrowRegister>(&self, data: &[u8], place: usize, residual: V) -> V {
         let residual = match self.number_size {
