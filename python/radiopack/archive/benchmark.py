@@ -26,6 +26,7 @@ from .layouts import Axis, recognise
 _SAMPLE_BYTES = 16 << 20
 _MOST_PIECES = 64
 _REPEATS, _REPEAT_SECONDS = 5, 0.3
+_TITLE_END = 36
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def bench(file: StrPath, plot: StrPath | None = None) -> Benchmark:
     if plot is not None:
         with blame(plot):
             _draw(figure, result)
-            figure.savefig(plot, dpi=120)  # type: ignore[union-attr]
+            figure.savefig(plot, dpi=120, format=_format(plot))  # type: ignore[union-attr]
     return result
 
 
@@ -126,16 +127,43 @@ def _figure(plot: StrPath) -> Any:
         from matplotlib.figure import Figure
     except ImportError:
         raise ArchiveError(plot, "a plot needs matplotlib: pip install 'radiopack[plot]'") from None
-    return Figure(figsize=(10, 4.5), layout="constrained")
+    figure = Figure(figsize=(10, 4.5), layout="constrained")
+    # Refused now, and not after the trials.
+    if _format(plot) not in figure.canvas.get_supported_filetypes():
+        raise ArchiveError(plot, "its name must end in a kind of image, such as .png, .pdf or .svg")
+    return figure
+
+
+def _format(plot: StrPath) -> str:
+    return os.path.splitext(plot)[1][1:].lower() or "png"
+
+
+def _title(result: Benchmark) -> str:
+    """The file's name, short enough for the plot. Letters that the font lacks become escapes, not boxes."""
+    from matplotlib import font_manager
+
+    letters = font_manager.get_font(font_manager.findfont("sans")).get_charmap()
+    name = plain(os.path.basename(result.file))
+    name = "".join(c if ord(c) in letters else c.encode("unicode_escape").decode() for c in name)
+    return name if len(name) <= 2 * _TITLE_END else f"{name[:_TITLE_END]}…{name[-_TITLE_END:]}"
 
 
 def _draw(figure: Any, result: Benchmark) -> None:
-    figure.suptitle(plain(os.path.basename(result.file)), parse_math=False)
+    figure.suptitle(_title(result), parse_math=False)
     for panel, action in zip(figure.subplots(1, 2, sharey=True), ("write", "read"), strict=True):
-        for trial in result.trials:
-            marker = "o" if trial.method.startswith("radiopack") else "s"
-            panel.plot(getattr(trial, f"{action}_speed"), trial.size_percent, marker, label=trial.method)
-        panel.set(xlim=(0, None), xlabel=f"{action} speed (MB/s, one core)")
+        speeds = [getattr(trial, f"{action}_speed") for trial in result.trials]
+        # The peers are hollow, so that they hide nothing.
+        for trial, speed, marker in zip(result.trials, speeds, "^ovsD", strict=True):
+            style = {
+                "fillstyle": "full" if trial.method.startswith("radiopack") else "none",
+                "clip_on": False,
+            }
+            label = f"{trial.method}: {trial.size_percent:.3g}%"
+            panel.plot(speed, trial.size_percent, marker, markersize=8, label=label, **style)
+        # From zero, or a small gain would look like a large one.
+        largest = max(trial.size_percent for trial in result.trials)
+        panel.set(xlim=(0, 1.08 * max(speeds)), ylim=(0, 1.08 * largest))
+        panel.set_xlabel(f"{action} speed (MB/s, one core)")
         panel.grid(alpha=0.3)
     figure.axes[0].set_ylabel("size (% of unpacked)")
-    figure.axes[1].legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    figure.axes[1].legend(loc="center left", bbox_to_anchor=(1, 0.5), title="lower right is better")
