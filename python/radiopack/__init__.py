@@ -14,7 +14,7 @@ from .stream import StreamDecoder, StreamEncoder
 if TYPE_CHECKING:
     from .archive import ArchiveError, bench, inspect
     from .archive.convert import convert
-    from .archive.verify import verify
+    from .archive.verification import verify
 
 __all__ = [
     "FILTER_ID",

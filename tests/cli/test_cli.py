@@ -168,6 +168,14 @@ def test_bench_measures_what_convert_would_store(folder):
     assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_plot_of_any_name(folder):
+    name = (folder / "a.h5").rename("天籁" * 30)
+    assert run("bench", name, "--plot", "plot").exit_code == 0
+    assert (folder / "plot").read_bytes().startswith(b"\x89PNG")
+    fails_with("plot.h5: its name must end in a kind of image", "bench", name, "--plot", "plot.h5")
+
+
 def on_terminal(*arguments):
     ours, theirs = pty.openpty()
     command, shown = [sys.executable, "-m", "radiopack", *arguments], b""

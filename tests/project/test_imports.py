@@ -12,7 +12,18 @@ import radiopack
 
 ROOT = Path(radiopack.__file__).parent
 # Each part of `archive` may import those before it.
-ORDER = ["errors", "hdf5", "layouts", "rounding", "verify", "fits", "convert", "inspection", "benchmark"]
+ORDER = [
+    "errors",
+    "hdf5",
+    "layouts",
+    "rounding",
+    "verify",
+    "fits",
+    "convert",
+    "verification",
+    "inspection",
+    "benchmark",
+]
 RELEASED = {
     "radiopack": "ArchiveError bench convert inspect verify",
     "radiopack.archive": "ArchiveError bench convert inspect verify",

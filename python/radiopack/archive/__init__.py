@@ -8,7 +8,7 @@ Imports go one way, up this list:
     rounding/   rounding a dataset, the veto on it, and the record that it leaves
     verify/     decoding a file, or comparing two; knows nothing of how they were written
     convert/    planning, writing and publishing files, here or on a cluster
-    inspection, benchmark
+    verification, inspection, benchmark: the other commands, on files and trees
 
 The functions `convert` and `verify` hide the packages of those names, so reach their modules with
 `from radiopack.archive.convert import plan`.
@@ -18,6 +18,6 @@ from .benchmark import bench
 from .convert import convert
 from .errors import ArchiveError
 from .inspection import inspect
-from .verify import verify
+from .verification import verify
 
 __all__ = ["ArchiveError", "bench", "convert", "inspect", "verify"]

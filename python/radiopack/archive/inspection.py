@@ -2,16 +2,18 @@
 
 import os
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, overload
 
-from h5py import h5d, h5z
+from h5py import h5d
 
 from ..chunk import describe
-from ..errors import CorruptError
+from ..errors import CorruptError, TooNewError
 from ..filter import FILTER_ID
-from .errors import StrPath, as_text, blame
-from .hdf5 import files
-from .hdf5.boxes import corner
+from .errors import ArchiveError, StrPath, as_text, blame
+from .hdf5 import files, folders
+from .hdf5.boxes import Shape, corner
 from .hdf5.stored import Stage, Stored, datasets
 from .layouts import recognise
 from .rounding.record import Rounding, filter_of, recorded
@@ -27,7 +29,10 @@ _FILTER_NAMES = {1: "gzip", 32008: "bitshuffle", FILTER_ID: "radiopack"}
 
 @dataclass(frozen=True)
 class DatasetReport:
-    """`shape` is None for a null dataset. `codecs` counts the chunks of our filter by their codec."""
+    """`shape` is None for a null dataset. `codecs` counts the chunks of our filter by their codec.
+
+    `lossy` is true if the dataset has a record of rounding, even one that this release cannot read.
+    """
 
     path: str
     shape: tuple[int, ...] | None
@@ -40,25 +45,68 @@ class DatasetReport:
     preset: str | None
     rounding: Rounding | None
     codecs: dict[str, int]
+    lossy: bool = False
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """One file."""
+
     file: str
     layout: str
     bytes: int
     datasets: list[DatasetReport]
 
 
-def inspect(file: StrPath) -> Inspection:
-    """The size, chunks, rounding and codecs of each dataset. Nothing is decoded."""
-    with files.opened(file) as opened, blame(file):
+@dataclass(frozen=True)
+class Survey:
+    """Several files. `errors` has a line for each that could not be inspected."""
+
+    files: list[Inspection]
+    errors: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return not self.errors
+
+
+@overload
+def inspect(file: StrPath) -> Inspection | Any: ...
+@overload
+def inspect(file: Iterable[StrPath]) -> Survey | Any: ...
+def inspect(file: folders.Paths) -> Inspection | Survey:
+    """The size, chunks, rounding and codecs of each dataset. Nothing is decoded.
+
+    A file gives an Inspection, or raises ArchiveError. A folder or a list of paths gives a Survey.
+    """
+    if folders.is_one_file(file):
+        return _inspect_file(*folders.listed(file))
+    found = list(inspect_each(file))
+    errors = [str(one) for one in found if isinstance(one, ArchiveError)]
+    return Survey([one for one in found if isinstance(one, Inspection)], errors)
+
+
+def inspect_each(paths: folders.Paths) -> Iterator[Inspection | ArchiveError]:
+    for path in folders.hdf5_files(folders.listed(paths)):
+        try:
+            yield _inspect_file(path) if isinstance(path, str) else path
+        except ArchiveError as error:
+            yield error
+
+
+def _inspect_file(path: str) -> Inspection:
+    with files.opened(path) as opened, blame(path):
         reports = sorted(map(_report, datasets(opened)), key=lambda report: report.path)
-        return Inspection(os.fspath(file), recognise(opened).name, os.path.getsize(file), reports)
+        return Inspection(path, recognise(opened).name, os.path.getsize(path), reports)
 
 
 def _report(data: Stored) -> DatasetReport:
     settings = filter_of(data)
+    try:
+        rounding = recorded(data)
+        lossy = rounding is not None
+    except ArchiveError:
+        rounding, lossy = None, True
     return DatasetReport(
         path=data.name,
         shape=None if data.null else data.shape,
@@ -69,8 +117,9 @@ def _report(data: Stored) -> DatasetReport:
         chunks=data.chunks,
         filters=[_filter_name(stage) for stage in data.filters],
         preset=settings.preset if settings else None,
-        rounding=recorded(data),
+        rounding=rounding,
         codecs=_codecs(data),
+        lossy=lossy,
     )
 
 
@@ -91,17 +140,15 @@ def _type_name(data: Stored) -> str:
 def _codecs(data: Stored) -> dict[str, int]:
     if FILTER_ID not in data.filter_ids or data.chunks is None:
         return {}
-    place, counts = data.filter_ids.index(FILTER_ID), Counter[str]()
-    later = data.filter_ids[place + 1 :]
-    for box in data.written_cells(data.chunks):
-        skipped, packed = data.id.read_direct_chunk(corner(box))
-        if skipped >> place & 1:
-            counts["unfiltered"] += 1
-        elif later not in ([], [h5z.FILTER_FLETCHER32]):
-            counts["hidden by a later filter"] += 1
-        else:
-            try:
-                counts[describe(packed[:-4] if later else packed).codec] += 1
-            except CorruptError:
-                counts["damaged"] += 1
-    return dict(counts.most_common())
+    found = Counter(_codec(data, corner(box)) for box in data.written_cells(data.chunks))
+    return dict(found.most_common())
+
+
+def _codec(data: Stored, origin: Shape) -> str:
+    try:
+        packed = data.own_chunk(origin)
+        return packed if isinstance(packed, str) else describe(packed).codec
+    except TooNewError:
+        return "from a later release"
+    except CorruptError:
+        return "damaged"

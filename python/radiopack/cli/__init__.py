@@ -17,7 +17,7 @@ from .convert import convert
 from .demo import demo
 from .inspect import inspect
 from .plugin_path import plugin_path
-from .shared import FAILED, complain
+from .shared import FAILED, complain, examples
 from .verify import verify
 
 __all__ = ["bench", "convert", "demo", "inspect", "main", "plugin_path", "verify"]
@@ -45,7 +45,15 @@ class _Commands(click.Group):
         ctx.exit(FAILED)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=examples(
+        "radiopack convert archive/ packed/",
+        "radiopack verify packed/ --against archive/",
+        "radiopack convert --help",
+    ),
+)
 @click.version_option(radiopack.__version__, prog_name="radiopack")
 def main() -> None:
     """Compress radio-telescope data in HDF5 files."""

@@ -32,6 +32,12 @@ def terminal_width(stream: TextIO) -> int | None:
         return None
 
 
+def table_width() -> int | None:
+    """The room for a table on standard output. COLUMNS, if it is set, has the last word."""
+    columns = os.environ.get("COLUMNS", "")
+    return (int(columns) if columns.isdecimal() else 0) or terminal_width(sys.stdout)
+
+
 def _fitted(line: str, stream: TextIO) -> str:
     """Broken between words, where a terminal would break it anywhere."""
     width = terminal_width(stream)

@@ -1,52 +1,15 @@
-"""`verify`: decoding every chunk of a file, or comparing it with its original."""
+"""Decoding every chunk of a file."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
 
 import h5py
 from h5py import h5a, h5d
 
-from ..errors import ArchiveError, Problem, StrPath, Unreadable, as_text, blame
+from ..errors import ArchiveError, Problem, Unreadable, as_text, blame
 from ..hdf5 import files, library
 from ..hdf5.boxes import Box, cells
-from ..hdf5.resources import Progress, Resources, check_threads
-from ..hdf5.stored import Stored, datasets
-from .comparison import Comparison
-
-
-@dataclass(frozen=True)
-class Verification:
-    """`rounded` and `moved` name the datasets that differ from the original's, as they may."""
-
-    problems: list[Problem]
-    rounded: list[str]
-    moved: list[str]
-
-    @property
-    def ok(self) -> bool:
-        return not self.problems
-
-
-def verify(
-    file: StrPath,
-    against: StrPath | None = None,
-    *,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Verification:
-    """Decode every chunk of `file`, and if an original is given, compare the two files whole.
-
-    Damage and differences are in the result. A file that cannot be opened raises ArchiveError.
-    """
-    check_threads(threads)
-    resources = Resources(threads, progress)
-    with files.opened(file) as opened, blame(file):
-        resources.begin("verifying", sum(data.nbytes for data in datasets(opened) if not data.elsewhere))
-        if against is None:
-            return Verification(list(damage(opened, resources)), [], [])
-        with files.opened(against) as original:
-            comparison = Comparison(opened, original, resources)
-            return Verification(list(comparison.differences()), list(comparison.rounded), comparison.moved)
+from ..hdf5.resources import Resources
+from ..hdf5.stored import Stored
 
 
 def damage(file: h5py.File, resources: Resources) -> Generator[Problem, None, None]:
@@ -58,12 +21,13 @@ def damage(file: h5py.File, resources: Resources) -> Generator[Problem, None, No
                     with library.attribute_values(h5a.open(item, name)):
                         pass
                 if isinstance(item, h5d.DatasetID):
-                    yield from _bad_chunks(Stored(item, path, file.filename), resources)
+                    yield from bad_chunks(Stored(item, path, file.filename), resources)
         except ArchiveError as error:
             yield Problem(as_text(path), None, error.cause.removeprefix(f"{as_text(path)} "))
 
 
-def _bad_chunks(data: Stored, resources: Resources) -> Iterator[Problem]:
+def bad_chunks(data: Stored, resources: Resources) -> Iterator[Problem]:
+    """What cannot be read of the values that the dataset itself holds."""
     if data.elsewhere:
         return
     data.check_filters()
