@@ -16,7 +16,7 @@ from .hdf5 import files, folders
 from .hdf5.boxes import Shape, corner
 from .hdf5.stored import Stage, Stored, datasets
 from .layouts import recognise
-from .rounding.record import Rounding, filter_of, recorded
+from .rounding.record import Record, filter_of, recorded
 
 _STORAGE = {
     h5d.COMPACT: "compact",
@@ -43,7 +43,7 @@ class DatasetReport:
     chunks: tuple[int, ...] | None
     filters: list[str]
     preset: str | None
-    rounding: Rounding | None
+    rounding: Record | None
     codecs: dict[str, int]
     lossy: bool = False
 

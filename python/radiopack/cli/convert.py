@@ -26,6 +26,7 @@ def _fraction(given: str | float) -> float:
         "radiopack convert archive/ packed/ --dry-run",
         "radiopack convert archive/ --in-place --skip '/flags/*'",
         "radiopack convert night.h5 small.h5 --fraction 0.1%",
+        "radiopack convert model.h5 small.h5 --tolerance /vis:1e-4rms",
         "radiopack convert model.h5 packed/ --chunks bulk --preset max",
         "radiopack convert packed.h5 plain.h5 --filter gzip",
     )
@@ -65,6 +66,13 @@ def _fraction(given: str | float) -> float:
 )
 @click.option(
     "--samples", type=float, metavar="N", help="Bandwidth x integration time, instead of the file's."
+)
+@click.option(
+    "--tolerance",
+    multiple=True,
+    metavar="PATH:T",
+    help="Lossy: no real number of this dataset moves by more than T, or with Trms, by more than that "
+    "share of its RMS. Repeatable.",
 )
 @click.option("--round-where-possible", is_flag=True, help="Convert losslessly what cannot be rounded.")
 @click.option("--overwrite", is_flag=True, help="Replace existing targets.")

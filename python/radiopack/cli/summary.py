@@ -37,11 +37,7 @@ def _file_lines(file: FileResult, dry_run: bool) -> Iterator[str]:
         yield f"{file.target}: {file.layout} layout, {outcome}"
     elif file.status != "failed" and (dry_run or file.notes):
         yield f"{file.target}: {'would be ' * dry_run}{file.status}"
-    if rounded := file.rounded:
-        yield (
-            f"  {'would round' if dry_run else 'rounded'} {rounded.dataset} with f = {rounded.fraction:g}, "
-            f"by its {rounded.noise}; {100 * rounded.unrounded_share:.3g}% of values left unrounded"
-        )
+    yield from (f"  {'would round' if dry_run else 'rounded'} {rounded}" for rounded in file.roundings)
     yield from (f"  {note}" for note in file.notes)
 
 

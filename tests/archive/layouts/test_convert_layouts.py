@@ -98,7 +98,7 @@ def test_spectra_are_rounded_as_powers(tmp_path):
     source, target = telescopes.breakthrough(tmp_path / "a.h5"), tmp_path / "b.h5"
     assert convert(source, target, fraction=F).files[0].layout == "Breakthrough Listen"
     assert np.array_equal(
-        contents(target)["data"], radiopack.round_power(contents(source)["data"], SAMPLES, F)
+        contents(target)["data"], radiopack.round_power(contents(source)["data"], 2 * SAMPLES, F)
     )
     with h5py.File(target) as file:
         assert file["mask"].id.get_storage_size() == 0 and file["data"].chunks == (24, 1, 256)
@@ -256,7 +256,7 @@ def test_time_moves_last_in_every_dataset(tmp_path):
 
 def test_tianlai_names_and_mask_follow_the_move(tmp_path):
     source = telescopes.tianlai(tmp_path / "a.h5", VIS[:16])
-    convert(source, tmp_path / "b.h5", time_minor=True, fraction=F)
+    convert(source, tmp_path / "b.h5", time_minor=True, fraction=F, force=True)
     with h5py.File(tmp_path / "b.h5") as file:
         assert file["vis"].attrs["dimname"] == "Frequency, Baseline, Time"
         assert np.array_equal(file["vis_mask"], contents(source)["vis_mask"].transpose(1, 2, 0))
@@ -278,6 +278,7 @@ def add_view(file, source="."):
         (chime, lambda f: add_view(f, f.filename), "virtual dataset /view"),
         (chime, lambda f: add_view(f, "x.h5").attrs.update(f["vis"].attrs), "/view: it is virtual"),
         (chime, lambda f: f.attrs.update(r=f["vis"].regionref[1]), "region reference points at /vis"),
+        (telescopes.tianlai, len, "tlpipe relies on.*--force"),
         (telescopes.tianlai, lambda f: f["vis"].attrs.clear(), "no dataset says"),
     ],
 )

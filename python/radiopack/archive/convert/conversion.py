@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import ArchiveError, StrPath, blame
 from ..hdf5.resources import Progress
+from ..rounding.request import Tolerances, parse_tolerances
 from . import cluster, staging
 from .dispatch import run_task
 from .options import Conversion, FileResult, Options, as_fraction
@@ -39,6 +40,7 @@ def convert(
     round_where_possible: bool = False,
     dry_run: bool = False,
     quiet: bool = False,
+    tolerance: Tolerances = None,
 ) -> Conversion:
     """Convert an HDF5 file or a folder tree, and compare each result with its source before it is named.
 
@@ -66,6 +68,8 @@ def convert(
         round_where_possible: Convert a file that cannot be rounded losslessly, instead of failing it.
         dry_run: Write nothing. The result says what would be done, with sizes estimated from samples.
         quiet: Report no progress.
+        tolerance: Round these datasets so that no real number moves by more than T, or T times their RMS:
+            "PATH:T" or "PATH:Trms"; or a list of those, or a dict by path. Not with a fraction.
     """
     if (target is None) != bool(in_place):
         raise ValueError("give either a target or in_place, and not both")
@@ -84,6 +88,7 @@ def convert(
         skip=patterns("skip", skip),
         round_where_possible=round_where_possible,
         dry_run=dry_run,
+        tolerance=parse_tolerances(tolerance),
     )
     started, results = time.monotonic(), list[FileResult]()
 

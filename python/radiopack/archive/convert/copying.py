@@ -16,7 +16,7 @@ from ..hdf5.boxes import cell_counts, permuted
 from ..hdf5.library import Id, Raw
 from ..hdf5.resources import Resources, created
 from ..hdf5.stored import Stored
-from ..rounding.record import ATTRIBUTE, Rounding, recorded
+from ..rounding.record import Record, recorded, write_record
 from . import attributes, samples, unchanged
 from .packing import Overgrown, Packer, space_of
 from .plan import Plan, Step
@@ -93,7 +93,7 @@ class _Copy:
         self.named: dict[int, None] = {}
         self.types: dict[int, tuple[Id, Id]] = {}
         self.refilled: dict[int, bytes] = {}
-        self.records: dict[int, Rounding] = {}
+        self.records: dict[int, Record] = {}
         self.overgrown = False
 
     def run(self) -> bool:
@@ -219,7 +219,7 @@ class _Copy:
         step = self._step(address)
         if step.rounder:
             self.records[address] = step.rounder.record
-        elif FILTER_ID in data.filter_ids and not h5a.exists(data.id, ATTRIBUTE):
+        elif FILTER_ID in data.filter_ids:
             same = Stored(copy, data.path, data.filename).filters == data.filters and not step.chunks
             if not same and (record := recorded(data)):
                 self.records[address] = record
@@ -255,7 +255,7 @@ class _Copy:
                     attributes.reorder(name, datatype, values, order)
                 library.create_attribute_like(attribute, copy, self._type(datatype), values)
         if record := self.records.get(address):
-            record.write(h5py.Dataset(copy))
+            write_record(h5py.Dataset(copy), record)
 
     def _redirect(self, datatype: Id, values: Raw) -> None:
         if library.has_references(datatype):

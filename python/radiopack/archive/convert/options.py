@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 from ..errors import OptionError
 from ..hdf5.resources import check_threads
+from ..rounding.request import Limit, Request
+from ..rounding.rounder import Rounded
 from .selection import ChunkRule
 
 PRESETS = ("fast", "default", "max")
@@ -42,6 +44,7 @@ class Options:
     skip: tuple[str, ...] = ()
     round_where_possible: bool = False
     dry_run: bool = False
+    tolerance: tuple[Limit, ...] = ()
 
     def __post_init__(self) -> None:
         for name, given, choices in (("preset", self.preset, PRESETS), ("filter", self.new_filter, FILTERS)):
@@ -53,36 +56,31 @@ class Options:
             object.__setattr__(self, name, float(value))
         if not 0 <= self.fraction <= 1:
             raise OptionError(f"fraction must be from 0 to 1, not {self.fraction}")
-        if self.samples is not None and not 0 < self.samples < math.inf:
-            raise OptionError(f"samples must be a positive number, not {self.samples}")
+        if self.samples is not None and not 1 <= self.samples < math.inf:
+            raise OptionError(f"samples must be a positive number, at least 1, not {self.samples}")
+        if self.tolerance and self.fraction:
+            raise OptionError("tolerance cannot be given with a fraction")
         if self.samples is not None and not self.fraction:
             raise OptionError("samples has no use without a fraction")
-        if self.round_where_possible and not self.fraction:
-            raise OptionError("round_where_possible has no use without a fraction")
+        if self.round_where_possible and not (self.fraction or self.tolerance):
+            raise OptionError("round_where_possible has no use without a fraction or a tolerance")
         check_threads(self.threads)
 
     @property
     def new_filter(self) -> str:
         return "radiopack" if self.filter is None else self.filter
 
+    @property
+    def rounding(self) -> Request:
+        return Request(self.fraction, self.samples, self.tolerance, self.in_place, self.force)
+
     def lossless(self) -> "Options":
-        return replace(self, fraction=0.0, samples=None, round_where_possible=False)
-
-
-@dataclass(frozen=True)
-class Rounded:
-    """The rounding that a conversion did. `scatter` is measured over expected noise, by axis."""
-
-    dataset: str
-    fraction: float
-    noise: str
-    unrounded_share: float
-    scatter: dict[str, float]
+        return replace(self, fraction=0.0, samples=None, tolerance=(), round_where_possible=False)
 
 
 @dataclass
 class FileResult:
-    """What became of one file. `seconds` includes `sync_seconds`."""
+    """What became of one file. `seconds` includes `sync_seconds`. `rounded` is the first of `roundings`."""
 
     source: str
     target: str
@@ -95,6 +93,7 @@ class FileResult:
     sync_seconds: float = 0.0
     rounded: Rounded | None = None
     notes: list[str] = field(default_factory=list)
+    roundings: list[Rounded] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..hdf5.resources import Resources
 from ..hdf5.stored import BITSHUFFLE_ID, Stored
 from . import samples
 from .options import Options
-from .plan import Step, refusals_to_round
+from .plan import Step
 
 # A chunk as it is stored, or values for HDF5 to put through the filter.
 Piece = tuple[Box, bytes | Raw]
@@ -50,12 +50,11 @@ class Packer:
         self._chunks, self._order = step.chunks, step.order or tuple(range(len(data.shape)))
         self._filter, self._fill = options.new_filter, data.fill
         self._chunk_bytes = math.prod(self._chunks) * data.raw.itemsize
-        self._sources = step.rounder.noise.sources if step.rounder else [data]
+        self._sources = step.rounder.sources if step.rounder else [data]
         self._bulk = samples.BulkSample(data, step.bulk, self._chunks, self._order, options.preset)
         self.limit = math.inf if step.insisted else data.id.get_storage_size()
         if step.rounder:
-            with refusals_to_round():
-                step.rounder.prepare(resources)
+            step.rounder.prepare(resources)
 
     def settings(self) -> Id:
         """The dataset's own creation settings, with new chunks and the chosen filter."""
@@ -93,8 +92,7 @@ class Packer:
         copy = create(self.settings())
         self._write(copy, itertools.chain((held.pop(0) for _ in range(len(held))), pieces), self.limit)
         if self._step.rounder:
-            with refusals_to_round():
-                self._step.rounder.unrounded_share()
+            self._step.rounder.report()
         return copy
 
     def estimate(self) -> int:

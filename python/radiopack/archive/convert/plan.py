@@ -3,8 +3,8 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import h5py
@@ -16,8 +16,8 @@ from ..hdf5 import files, library
 from ..hdf5.boxes import Shape
 from ..hdf5.stored import BITSHUFFLE_ID, Stored, datasets
 from ..layouts import Axis, Layout, recognise
-from ..rounding.record import filter_of, recorded
-from ..rounding.rounder import Rounder
+from ..rounding.record import filter_of
+from ..rounding.rounder import CannotRound, Rounder
 from . import chunking, conventions, samples
 from .options import Options
 from .selection import Matcher
@@ -34,18 +34,6 @@ _IN_EVERY_HDF5 = (*PIPELINES["gzip"], h5z.FILTER_FLETCHER32, h5z.FILTER_NBIT, h5
 # A chunk is held in memory several times over, by the converter and by every reader.
 _MOST_CHUNK_BYTES = 1 << 30
 _NAMES_IN_A_NOTE = 3
-
-
-class CannotRound(Refusal):
-    """The file could be converted, but not rounded."""
-
-
-@contextmanager
-def refusals_to_round(prefix: str = "") -> Iterator[None]:
-    try:
-        yield
-    except Refusal as error:
-        raise CannotRound(f"{prefix}{error}") from None
 
 
 @dataclass
@@ -85,19 +73,16 @@ class Plan:
         self.layout: Layout = recognise(file)
         self.steps: dict[int, Step] = {}
         self.names: dict[int, bytes] = {}
-        self.rounder: Rounder | None = None
+        self.rounders: dict[int, Rounder] = {}
         self.bytes = 0
         self._notes: dict[str, dict[str, None]] = defaultdict(dict)
         self._has_time = False
         named = [rule.pattern for rule in options.chunks if rule.pattern]
         self._matcher = Matcher(file, [*options.only, *options.skip, *named])
-        if options.time_minor and self.layout.fixed_for:
-            reader, name = self.layout.fixed_for, self.layout.name
-            raise Refusal(
-                f"cannot move the time axis: {reader} relies on the order of the axes in {name} files"
-            )
-        if options.fraction:
-            self._plan_rounding()
+        if options.time_minor:
+            self._check_layout_may_move()
+        if options.fraction or options.tolerance:
+            self.rounders = options.rounding.rounders(self.layout, self._is_selected, self.note)
         for data in datasets(file):
             self._plan(data)
         if options.time_minor:
@@ -123,8 +108,7 @@ class Plan:
     def keep(self, address: int) -> None:
         """Leave a dataset as it is stored after all, because it would grow."""
         step, name = self.steps.pop(address), as_text(self.names[address])
-        if step.rounder:
-            self.rounder = None
+        self.rounders.pop(address, None)
         unrounded = ", and not rounded" if step.rounder else ""
         self.note(f"kept as stored{unrounded}, since it would grow larger", name)
 
@@ -132,31 +116,26 @@ class Plan:
         only, skip = (self._matcher.matches_any(p, address) for p in (self.options.only, self.options.skip))
         return (only or not self.options.only) and not skip
 
-    def _plan_rounding(self) -> None:
-        data = None if self.layout.data is None else Stored.of(self.layout.data)
-        if data and (earlier := recorded(data)):
-            self.note(f"{data.name} is already rounded, with f = {earlier.fraction:g}: not rounded again")
-            return
-        with refusals_to_round("cannot round: "):
-            if data and data.elsewhere:
-                raise Refusal(f"{data.name} is virtual or stored in another file")
-            if data and not (data.size and data.shape):
-                raise Refusal(f"{data.name} is empty")
-            if data and not self._is_selected(files.address(data.id)):
-                raise Refusal(f"--only or --skip leaves out {data.name}")
-            self.rounder = Rounder(self.layout, self.options.fraction, self.options.samples)
+    def _check_layout_may_move(self) -> None:
+        layout = self.layout
+        if layout.fixed_for and not (self.options.force and layout.names_axes):
+            raise Refusal(
+                f"cannot move the time axis: {layout.fixed_for} relies on the order of the axes in "
+                f"{layout.name} files{'; --force moves it all the same' * layout.names_axes}"
+            )
 
     def _plan(self, data: Stored) -> None:
         options, step, address = self.options, Step(), files.address(data.id)
         data.check_filters()
         selected, (choice, named) = self._is_selected(address), self._chunk_choice(data, address)
-        if self.rounder and self.rounder.noise.data.id == data.id:
-            step.rounder = self.rounder
+        step.rounder = self.rounders.get(address)
         packable = selected and data.flat and data.shape and data.size and not data.elsewhere
         packs = packable and (data.nbytes >= SMALL_BYTES or step.rounder or named)
         if packs and (fixed := conventions.fixed_storage(data, self.file)):
             if named or choice not in ("auto", "keep"):
                 self.note("its chunks stay, since a PyTables index relies on them", data.name)
+            if step.rounder:
+                raise CannotRound(f"cannot round: {data.name} is part of another program's own structure")
             choice, packs = "keep", fixed == "chunks"
         elif named and selected and not packs:
             self.note("not rechunked, being empty, stored elsewhere, or no plain array", data.name)

@@ -10,15 +10,16 @@ import h5py
 from ..errors import ArchiveError, Refusal
 from ..hdf5 import files
 from ..hdf5.resources import Resources
+from ..rounding.record import Record
+from ..rounding.rounder import CannotRound
 from ..verify.comparison import Comparison
 from ..verify.verification import damage
 from . import copying
-from .options import Rounded
 from .packing import Packer
-from .plan import CannotRound, Plan
+from .plan import Plan
 from .task import Job
 
-_UNROUNDED = "is not rounded at all"
+_UNROUNDED = "has data that are not rounded at all"
 
 
 def repack(job: Job) -> None:
@@ -44,6 +45,8 @@ def repack(job: Job) -> None:
 class _Repack:
     def __init__(self, job: Job, plan: Plan) -> None:
         self.job, self.plan, self.options, self.resources = job, plan, plan.options, job.resources
+        # The datasets that were found rounded in the last file that was compared.
+        self._found_rounded: dict[int, Record] = {}
 
     def run(self) -> None:
         job, plan = self.job, self.plan
@@ -61,7 +64,7 @@ class _Repack:
 
     def _may_stay_unrounded(self) -> bool:
         """Whether an earlier run with these options could have left the data as they are."""
-        packed = self.plan.rounder is not None and bool(self.plan.rounder.noise.data.filters)
+        packed = any(rounder.data.filters for rounder in self.plan.rounders.values())
         return packed or self.options.round_where_possible or not self.job.differs_from_source()
 
     def _convert(self, *, unless_unrounded: bool = False) -> None:
@@ -76,7 +79,7 @@ class _Repack:
                 copying.write(plan, job.source, path, out, self.resources)
                 size = os.fstat(out.fileno()).st_size
             worthwhile = self._is_worthwhile(size)
-            if unless_unrounded and job.keeps_target(_UNROUNDED if worthwhile and plan.rounder else None):
+            if unless_unrounded and job.keeps_target(self._rounding_fault() if worthwhile else None):
                 return
             if worthwhile:
                 job.result.target_bytes = size
@@ -95,18 +98,17 @@ class _Repack:
         if size < before or (size == before and changes) or any(step.insisted for step in changes):
             return True
         cause = "grow larger" if size > before else "be no smaller"
-        unrounded = ", and not rounded" if plan.rounder else ""
+        unrounded = ", and not rounded" if plan.rounders else ""
         plan.note(f"{'left' if self.job.in_place else 'copied'} as it is{unrounded}, since it would {cause}")
         return False
 
     def _report_rounding(self) -> None:
-        if rounder := self.plan.rounder:
-            name, record = rounder.noise.data.name, rounder.record
-            self.job.result.rounded = Rounded(
-                name, record.fraction, record.noise, rounder.unrounded_share(), rounder.scatter
-            )
-            if not rounder.scatter:
-                self.plan.note(f"{name} has too few times and channels to check its noise by its scatter")
+        result = self.job.result
+        for rounder in self.plan.rounders.values():
+            result.roundings.append(rounder.report())
+            for note in rounder.notes:
+                self.plan.note(note)
+        result.rounded = next(iter(result.roundings), None)
 
     def _check_source_decodes(self) -> None:
         if self.options.dry_run:
@@ -126,9 +128,14 @@ class _Repack:
                 return f"differs from its source ({problem})"
         if len(comparison.moved) != sum(1 for step in plan.steps.values() if step.order):
             return "has its axes in another order than asked"
-        if list(comparison.rounded.values()) != ([plan.rounder.record] if plan.rounder else []):
-            return "is not rounded as asked" if comparison.rounded else _UNROUNDED
-        return None
+        self._found_rounded = comparison.rounded_at
+        return self._rounding_fault()
+
+    def _rounding_fault(self) -> str | None:
+        asked = {address: rounder.record for address, rounder in self.plan.rounders.items()}
+        if self._found_rounded == asked:
+            return None
+        return _UNROUNDED if self._found_rounded.items() < asked.items() else "is not rounded as asked"
 
     def _fault(self) -> str | None:
         """What is wrong with a target that an earlier run may have made."""

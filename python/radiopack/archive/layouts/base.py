@@ -13,6 +13,8 @@ from ..hdf5.stored import Stored
 from .noise import Noise
 
 _UNREADABLE = (OSError, RuntimeError, LookupError, ValueError, TypeError)
+# Time stamps jitter by up to a tenth of a step, and averaging at least doubles it.
+_LEAST_AVERAGING = 1.5
 
 
 class Axis(enum.Enum):
@@ -38,6 +40,8 @@ class Layout:
     data_path: str | None = None
     # The readers that rely on the positions of the axes, if any do.
     fixed_for: str | None = None
+    # Whether its datasets name their axes all the same, so that --force may move them.
+    names_axes = False
 
     def __init__(self, file: h5py.File) -> None:
         self.file = file
@@ -104,6 +108,24 @@ def attribute(owner: Any, name: str) -> Any:
         return None if owner is None else owner.attrs[name]
     except _UNREADABLE:
         return None
+
+
+def setting(owner: Any, name: str) -> Any:
+    """An attribute that rounding needs, or None if it is absent. An unreadable one is refused."""
+    if owner is None or name not in owner.attrs:
+        return None
+    if (found := attribute(owner, name)) is None:
+        raise Refusal(f"the attribute {name} cannot be read")
+    return found
+
+
+def dumps_averaged(seconds: NDArray[np.float64], times: Any) -> float:
+    """How many dumps of these `seconds` lie between the `times`. Averaging often leaves the old figure."""
+    if times is None or times.ndim != 1 or times.size < 2 or times.dtype.kind not in "iuf":
+        return 1.0
+    with np.errstate(all="ignore"):
+        ratio = float(np.median(np.abs(np.diff(times.astype(np.float64)))) / seconds.item())
+    return ratio if _LEAST_AVERAGING < ratio < np.inf else 1.0
 
 
 def values(group: h5py.Group, path: str, field: str | None = None) -> Any:

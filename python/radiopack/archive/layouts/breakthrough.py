@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from ..hdf5.stored import Stored
-from .base import Axis, Layout, attribute, figures, texts
+from .base import Axis, Layout, attribute, figures, setting, texts
 from .noise import Noise, Power, Samples
 
 
@@ -23,5 +23,7 @@ class Breakthrough(Layout):
         return Power(Stored.of(self.data), Samples.given(samples) or self._samples())
 
     def _samples(self) -> Samples:
-        megahertz, seconds = (figures(attribute(self.data, name), name) for name in ("foff", "tsamp"))
-        return Samples("foff and tsamp", np.abs(megahertz) * 1e6, seconds)
+        megahertz, seconds = (figures(setting(self.data, name), name) for name in ("foff", "tsamp"))
+        # Total intensity sums two polarisations. The header does not say whether several feeds hold
+        # Stokes parameters or single polarisations, so they too get the N that rounds less.
+        return Samples("foff and tsamp, for two polarisations", 2 * np.abs(megahertz) * 1e6, seconds)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..errors import Refusal
 from ..hdf5.stored import Stored
-from .base import Layout, attribute, dataset, figures, member, texts, values
+from .base import Layout, attribute, dataset, dumps_averaged, figures, member, setting, texts, values
 from .noise import Noise, Pairs, Radiometer, Samples, Weights, along
 
 _FRAME_SECONDS = 2.56e-6
@@ -24,13 +24,8 @@ class Chime(Layout):
 
     def noise(self, samples: float | None) -> Noise:
         names, vis = self._names(), Stored.of(self.data)
-        for path in ("flags/vis_weight", "vis_weight") if samples is None else ():
-            weights = dataset(self.file, path)
-            # The 8-bit weights of archive 2.2 are not inverse variances.
-            if weights is None or weights.dtype.kind != "f" or weights.shape != vis.shape:
-                continue
-            if texts(attribute(weights, "type")) in ([], ["inverse_var"]):
-                return Weights(vis, Stored.of(weights))
+        if samples is None and (weights := self._weights()):
+            return Weights(vis, weights)
         if "prod" not in names:
             raise Refusal("stacked products need the inverse variances in flags/vis_weight, and no --samples")
         axis = names.index("prod")
@@ -42,6 +37,18 @@ class Chime(Layout):
             vis, [Pairs.of_inputs(axis, first, second)], Samples.given(samples) or self._samples()
         )
 
+    def _weights(self) -> Stored | None:
+        for path in ("flags/vis_weight", "vis_weight"):
+            weights = dataset(self.file, path)
+            # The 8-bit weights of archive 2.2 are not inverse variances.
+            if path not in self.file or (weights is not None and weights.dtype.kind in "iu"):
+                continue
+            fits = weights is not None and weights.dtype.kind == "f" and weights.shape == self.data.shape
+            if not fits or texts(setting(weights, "type")) not in ([], ["inverse_var"]):
+                raise Refusal(f"{path} does not hold an inverse variance for each value; give --samples")
+            return Stored.of(weights)
+        return None
+
     def _samples(self) -> Samples:
         names, shape = self._names(), self.data.shape
         if not {"freq", "time"} <= set(names):
@@ -49,9 +56,14 @@ class Chime(Layout):
         freq, time = names.index("freq"), names.index("time")
         width = figures(values(self.file, "index_map/freq", "width"), "width in index_map/freq", shape[freq])
         hertz = along(np.abs(width) * 1e6, freq, len(shape))
-        if attribute(self.file, _PERIOD) is None:
+        if (period := setting(self.file, _PERIOD)) is None:
             return Samples("the channel width and time step in index_map", hertz, self._time_step())
-        frames = figures(attribute(self.file, _PERIOD), _PERIOD)
+        frames = figures(period, _PERIOD)
+        dumps = dumps_averaged(frames * _FRAME_SECONDS, values(self.file, "index_map/time", "ctime"))
+        if dumps > 1:
+            return Samples(
+                "the channel width and time step in index_map", hertz, dumps * frames * _FRAME_SECONDS
+            )
         lost = dataset(self.file, "flags/lost_packet_count")
         if lost is not None and lost.shape == tuple(shape[axis] for axis in sorted((freq, time))):
             frames = frames - lost[()].reshape([n if a in (freq, time) else 1 for a, n in enumerate(shape)])

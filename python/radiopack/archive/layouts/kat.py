@@ -1,6 +1,5 @@
 """KAT-7 (version 2) and MeerKAT (version 3): time, frequency, product, then real and imaginary part."""
 
-import pickletools
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from ..errors import Refusal
 from ..hdf5.stored import Stored
-from .base import Axis, Layout, attribute, dataset, figures, member, texts
+from . import telstate
+from .base import Axis, Layout, attribute, dataset, dumps_averaged, figures, member, setting, texts, values
 from .noise import Noise, Pairs, Radiometer, Samples
 
 _AXES = (Axis.TIME, Axis.FREQUENCY, Axis.PRODUCT, Axis.OTHER)
@@ -36,44 +36,42 @@ class Kat(Layout):
 
     def _samples(self) -> Samples:
         band, channels, seconds = (figures(self._setting(k), k) for k in ("bandwidth", "n_chans", "int_time"))
-        return Samples("bandwidth, n_chans and int_time", np.abs(band) / np.maximum(channels, 1), seconds)
+        # The figures may be the correlator's, from before channels and dumps were averaged.
+        hertz = np.abs(band) / np.clip(channels, 1, self.data.shape[1])
+        dumps = dumps_averaged(seconds, values(self.file, "Data/timestamps"))
+        origin = f"bandwidth, n_chans and {'the steps of Data/timestamps' if dumps > 1 else 'int_time'}"
+        return Samples(origin, hertz, dumps * seconds)
 
     def _setting(self, key: str) -> Any:
         return next((value for value in self._places(key) if value is not None), None)
 
     def _places(self, key: str) -> Iterator[Any]:
-        stream = [*texts(attribute(member(self.file, "Data"), "stream_name")), "sdp_l0"][0]
-        yield _unpacked(attribute(member(self.file, "TelescopeState"), f"{stream}_{key}"))
-        yield attribute(member(self.file, "TelescopeModel/sdp"), f"l0_{key}")
+        """In katdal's order: the stream's figure before the correlator's."""
+        stream = [*texts(setting(member(self.file, "Data"), "stream_name")), "sdp_l0"][0]
+        yield self._state(f"{stream}_{key}")
+        yield setting(member(self.file, "TelescopeModel/sdp"), f"l0_{key}")
+        # Old ingest rewrote only the model's list of products.
+        yield None if key == "bls_ordering" else self._state(f"cbf_{key}")
         model = member(self.file, "TelescopeModel")
         for part in (member(model, name) for name in model) if isinstance(model, h5py.Group) else ():
             if texts(attribute(part, "class")) == ["CorrelatorBeamformer"]:
-                yield attribute(part, key)
-        yield attribute(member(self.file, "MetaData/Configuration/Correlator"), key)
+                yield setting(part, key)
+        yield setting(member(self.file, "MetaData/Configuration/Correlator"), key)
         history = dataset(self.file, f"MetaData/Configuration/Correlator/{key}")
         yield history[-1] if history is not None and history.ndim and len(history) else None
 
-
-def _unpacked(value: Any) -> Any:
-    """A plain value, or the numbers and strings of a pickled list. A pickle is code, so it is never run."""
-    if not isinstance(value, (bytes, str, np.void)):
-        return value
-    data = value.encode() if isinstance(value, str) else np.asarray(value).tobytes()
-    items: list[Any] = []
-    memo: dict[Any, Any] = {}
-    last = None
-    try:
-        for code, argument, _ in pickletools.genops(data):
-            if code.name in ("GLOBAL", "STACK_GLOBAL", "INST"):
-                return None
-            if code.name == "MEMOIZE" or code.name.endswith("PUT"):
-                memo[len(memo) if argument is None else argument] = last
-                continue
-            last = memo[argument] if code.name.endswith("GET") else argument
-            if code.name in ("PROTO", "FRAME"):
-                last = None
-            if last is not None:
-                items.append(last)
-    except (ValueError, KeyError):
-        return None
-    return items or None
+    def _state(self, name: str) -> Any:
+        """A value of the telescope state: an attribute, or else the last reading of a sensor."""
+        path = f"TelescopeState/{name}"
+        value = setting(member(self.file, "TelescopeState"), name)
+        if value is None and path in self.file:
+            readings = values(self.file, path, "value")
+            value = readings.flat[-1] if readings is not None and readings.size else b""
+        if isinstance(value, str):
+            value = value.encode(errors="surrogateescape")
+        if isinstance(value, np.void):
+            value = value.tobytes()
+        try:
+            return telstate.decode(value) if isinstance(value, bytes) else value
+        except ValueError as error:
+            raise Refusal(f"{name} is missing a readable value in /TelescopeState: {error}") from None

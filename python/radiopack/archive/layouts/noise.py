@@ -6,6 +6,7 @@ weight is 1 / its variance. It is NaN where the noise is unknown, and infinite w
 
 import functools
 import math
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,14 +53,29 @@ def _cut(values: NDArray[Any], box: Box) -> NDArray[Any]:
     return values[tuple(part if n > 1 else slice(None) for part, n in zip(box, values.shape, strict=True))]
 
 
+def check_roundable(data: Stored) -> None:
+    part = data.numbers.dtype if data.numbers else None
+    if part is None or (part.kind == "f" and part.itemsize == 2):
+        raise Refusal(f"{data.name} holds neither integers, float32 nor float64")
+
+
 class Samples:
-    """N: the product of arrays that broadcast against the data, and of a dataset with one factor `each`."""
+    """N: the product of arrays that broadcast against the data, and of a dataset with one factor `each`.
+
+    No measurement has under one sample, so such a figure is wrong, and counts as unknown.
+    `least` and `most` span the figures that have been handed out.
+    """
 
     def __init__(self, origin: str, *factors: NDArray[Any], each: Stored | None = None) -> None:
         self.origin, self.each = origin, each
+        self.least, self.most = math.inf, 0.0
         self._factors = [_positive(np.asarray(factor)) for factor in factors]
+        self._lock = threading.Lock()
         if not all(np.isfinite(factor).any() for factor in self._factors):
             raise Refusal(f"{origin} give no positive sample count; give --samples")
+        most = math.prod(float(np.nanmax(factor)) for factor in self._factors)
+        if each is None and not 1 <= most < math.inf:
+            raise Refusal(f"N is {most:g}, from {origin}, but it must be finite and at least 1")
 
     @classmethod
     def given(cls, samples: float | None) -> "Samples | None":
@@ -69,6 +85,11 @@ class Samples:
         count: Floats = functools.reduce(np.multiply, (_cut(f, box)[..., None] for f in self._factors))
         if self.each is not None and each is not None:
             count = count * _positive(numbers_of(self.each, each)[..., :1])
+        count = np.where((count >= 1) & (count < np.inf), count, np.nan)
+        least, most = (float(extreme.reduce(count, None)) for extreme in (np.fmin, np.fmax))
+        if not math.isnan(least):
+            with self._lock:
+                self.least, self.most = min(self.least, least), max(self.most, most)
         return count
 
 
@@ -94,11 +115,12 @@ class Noise:
     """The noise of `data`. A `companion` of the same shape is read along with it."""
 
     model: str
+    # Where in the file the figure comes from, and N if the model has one.
+    origin: str
+    samples: Samples | None = None
 
     def __init__(self, data: Stored, companion: Stored | None) -> None:
-        part = data.numbers.dtype if data.numbers else None
-        if part is None or (part.kind == "f" and part.itemsize == 2):
-            raise Refusal(f"{data.name} holds neither integers, float32 nor float64")
+        check_roundable(data)
         self.data, self.companion = data, companion
         self.sources = [data] if companion is None else [data, companion]
 
@@ -132,7 +154,7 @@ class Weights(Noise):
 
     def __init__(self, data: Stored, weights: Stored) -> None:
         super().__init__(data, weights)
-        self._stored = weights
+        self._stored, self.origin = weights, weights.name
 
     def _weights(self, box: Box, numbers: NDArray[Any], companion: Raw | None) -> Floats:
         assert companion is not None
@@ -150,6 +172,7 @@ class Power(Noise):
 
     def __init__(self, data: Stored, samples: Samples) -> None:
         super().__init__(data, None)
+        self.samples, self.origin = samples, samples.origin
         self._samples = samples.at(whole(data.shape), None).item()
 
     def _weights(self, box: Box, numbers: NDArray[Any], companion: Raw | None) -> Floats:
@@ -170,6 +193,7 @@ class Radiometer(Noise):
 
     def __init__(self, data: Stored, pairs: list[Pairs], samples: Samples) -> None:
         super().__init__(data, samples.each)
+        self.samples, self.origin = samples, samples.origin
         self._pairs, self._samples, self._long = pairs, samples, pairs[0]
         self._places = np.unique(np.concatenate([self._long.first, self._long.second]))
         self._places = self._places[self._places >= 0]
@@ -230,5 +254,5 @@ class Radiometer(Noise):
 
     def lack(self, box: Box, companion: Raw | None = None) -> str:
         if np.isnan(self._samples.at(box, companion)).all():
-            return f"{self._samples.origin} give no positive sample count; give --samples"
+            return f"{self.origin} give no positive sample count, or one under 1; give --samples"
         return "its products have no positive autocorrelations"

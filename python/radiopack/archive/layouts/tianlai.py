@@ -5,13 +5,15 @@ import numpy as np
 
 from ..errors import Refusal
 from ..hdf5.stored import Stored
-from .base import Axis, Layout, attribute, figures, values
+from .base import Axis, Layout, attribute, figures, setting, values
 from .noise import Noise, Pairs, Radiometer, Samples
 
 
 class Tianlai(Layout):
     name = "Tianlai"
     data_path = "vis"
+    fixed_for = "tlpipe"
+    names_axes = True
 
     def fits(self) -> bool:
         return attribute(self.data, "dimname") is not None
@@ -32,5 +34,9 @@ class Tianlai(Layout):
         return Radiometer(Stored.of(self.data), [pairs], Samples.given(samples) or self._samples())
 
     def _samples(self) -> Samples:
-        megahertz, seconds = (figures(attribute(self.file, name), name) for name in ("freqstep", "inttime"))
-        return Samples("freqstep and inttime", np.abs(megahertz) * 1e6, seconds)
+        megahertz, seconds = (figures(setting(self.file, name), name) for name in ("freqstep", "inttime"))
+        hertz, days = np.abs(megahertz) * 1e6, setting(self.file, "ndays")
+        if days is None:
+            return Samples("freqstep and inttime", hertz, seconds)
+        # tlpipe adds days up, and leaves inttime as it was.
+        return Samples("freqstep, inttime and ndays", hertz, seconds, figures(days, "ndays"))

@@ -1,1 +1,1 @@
-"""Rounding a dataset by its noise, the veto on a wrong noise figure, and the record that is left."""
+"""Rounding a dataset: the request, the veto on a wrong noise figure, the record, and its bound."""

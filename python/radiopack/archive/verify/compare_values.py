@@ -7,26 +7,26 @@ import numpy as np
 
 from ..errors import Problem, Unreadable
 from ..hdf5 import library, slabs
-from ..hdf5.boxes import Box, Shape, cells, corner, extent, grown, permuted, whole, within
+from ..hdf5.boxes import Box, Shape, cells, corner, extent, permuted, whole
 from ..hdf5.library import Raw
 from ..hdf5.resources import Resources
 from ..hdf5.stored import Stored
-from ..layouts.noise import Mask, Noise, is_fill, numbers_of
+from ..layouts.noise import Mask
+from ..rounding.bound import Bound
 from . import canonical
 
 _SMALL_CHUNK_BYTES = 16 << 10
-_BOUND_ELEMENTS = 1 << 17
 
 
 def differing_values(
     new: Stored,
     old: Stored,
     order: Shape,
-    bound: tuple[Noise, float] | None,
+    bound: Bound | None,
     readers: tuple[canonical.Reader, canonical.Reader],
     resources: Resources,
 ) -> Iterator[Problem]:
-    """`new` has the axes of `old` in this `order`. A `bound` is the noise and the fraction of a rounding."""
+    """`new` has the axes of `old` in this `order`. Without a `bound`, every bit must match."""
     if not old.size:
         return
     new.check_filters()
@@ -53,7 +53,7 @@ def differing_values(
         except Unreadable as error:
             return box, error.problem
         if bound:
-            wrong = _beyond_bound(*bound, box, found, expected, companion)
+            wrong = bound.exceeded(box, found, expected, companion)
             return box, _problem(old, box, order, wrong, "beyond the bound of its rounding")
         if np.array_equal(_words(found), _words(expected)):
             return box, None
@@ -62,9 +62,9 @@ def differing_values(
     compared, last = 0, None
     with resources.job():
         if bound:
-            bound[0].prepare(resources)
+            bound.prepare(resources)
         # The original is read by HDF5 alone, where a conversion may have decoded it for itself.
-        tiles = slabs.tiles(bound[0].sources if bound else [old], tile, wanted, resources, through_hdf5=True)
+        tiles = slabs.tiles(bound.sources if bound else [old], tile, wanted, resources, through_hdf5=True)
         for box, problem in resources.map(compare, tiles, math.prod(tile) * old.raw.itemsize):
             compared += math.prod(extent(box))
             resources.advance(math.prod(extent(box)) * old.raw.itemsize)
@@ -93,26 +93,6 @@ def _problem(data: Stored, box: Box, order: Shape, wrong: Mask, how: str) -> Pro
     position = [start + int(offset) for start, offset in zip(corner(box), first, strict=True)]
     cause = f"the value is {how}" if count == 1 else f"this and {count - 1} more values nearby are {how}"
     return Problem(data.name, permuted(position, order), cause)
-
-
-def _beyond_bound(
-    noise: Noise, fraction: float, box: Box, found: Raw, expected: Raw, companion: list[Raw]
-) -> Mask:
-    """A step is under sqrt(12 f) times the noise, and a number moves by at most half a step."""
-    wrong = np.empty(found.shape, bool)
-    for part in cells(box, grown((1,) * len(box), found.shape, _BOUND_ELEMENTS)):
-        place = within(part, box)
-        now, before = numbers_of(noise.data, found[place]), numbers_of(noise.data, expected[place])
-        weights = noise.weights(part, before, *(values[place] for values in companion))
-        bits = f"u{now.itemsize}"
-        with np.errstate(all="ignore"):
-            error = np.subtract(now, before, dtype=np.float64)
-            near = (error * error * weights <= 3 * fraction * (1 + 1e-6)) & ~is_fill(
-                noise.data, expected[place]
-            )[..., None]
-        good = near | (now.view(bits) == before.view(bits))
-        wrong[place] = ~(good[..., 0] & good[..., -1])
-    return wrong
 
 
 def _compare_meanings(

@@ -18,7 +18,8 @@ from ..hdf5.library import Id
 from ..hdf5.resources import Resources
 from ..hdf5.stored import Stored
 from ..layouts import Axis, recognise
-from ..rounding.record import ATTRIBUTE, Rounding, recorded
+from ..rounding.bound import Bound
+from ..rounding.record import ATTRIBUTE, Record, record_of, recorded, steps_of
 from . import canonical
 from .compare_values import differing_values
 
@@ -31,8 +32,9 @@ class Comparison:
     def __init__(self, file: h5py.File, original: h5py.File, resources: Resources) -> None:
         self.file, self.original, self._resources = file, original, resources
         self.moved: list[str] = []
-        self.rounded: dict[str, Rounding] = {}
+        self.rounded: dict[str, Record] = {}
         # Objects go by their address in the original.
+        self.rounded_at: dict[int, Record] = {}
         self._paths: dict[int, bytes] = {}
         self._partners: dict[int, int] = {}
         self._orders: dict[int, Shape] = {}
@@ -130,8 +132,9 @@ class Comparison:
 
     def _compare_attributes(self, new: Id, old: Id, path: bytes) -> Iterator[Problem]:
         here, there = files.attribute_names(new), files.attribute_names(old)
-        if isinstance(new, h5d.DatasetID) and ATTRIBUTE not in there:
-            here = [name for name in here if name != ATTRIBUTE]
+        if isinstance(new, h5d.DatasetID):
+            # It is compared as a record, which the filter values may hold instead.
+            here, there = ([name for name in names if name != ATTRIBUTE] for names in (here, there))
         tracked = [item.get_create_plist().get_attr_creation_order() for item in (new, old)]
         yield from _compare_names(as_text(path), "attribute", here, there, tracked)
         order = self._orders.get(files.address(old)) if self._orders else None
@@ -178,15 +181,14 @@ class Comparison:
         else:
             if self._fill(new, 0) != self._fill(old, 1):
                 yield Problem(old.name, None, "the fill value differs")
-            rounding, earlier = recorded(new), recorded(old)
-            if earlier and rounding != earlier:
+            steps, earlier = steps_of(recorded(new)), steps_of(recorded(old))
+            if steps[: len(earlier)] != earlier:
                 yield Problem(old.name, None, "the record of its rounding differs")
-            rounding = None if earlier else rounding
-            if rounding:
-                self.rounded[old.name] = rounding
+            elif since := record_of(steps[len(earlier) :]):
+                self.rounded[old.name] = self.rounded_at[files.address(old.id)] = since
             if not old.elsewhere:
-                noise = rounding.noise_in(old, self.original) if rounding else None
-                bound = (noise, rounding.fraction) if noise and rounding else None
+                record = self.rounded_at.get(files.address(old.id))
+                bound = Bound(record, old, self.original) if record else None
                 yield from differing_values(new, old, order, bound, self._readers, self._resources)
 
     def _fill(self, data: Stored, side: int) -> Any:
