@@ -147,6 +147,5 @@ macro_rules! vectorized {
     }};
     (@first_type $first:ty $(, $other:ty)?) => { $first };
     (@first $first:expr $(, $other:expr)?) => { $first };
-    ($level:expr, $simd:ident => $body:expr) => { $crate::simd::legacy::with_token!($level, $simd => $body) };
 }
 pub(crate) use vectorized;

@@ -16,5 +16,3 @@ mod tests;
 pub(crate) use dispatch::{Kernel, Level, Registers, Untyped, vectorized};
 pub(crate) use register::{LANES, NarrowRegister, Register};
 pub(crate) use shuffle::{load_each, store_each, swap_bits};
-
-pub(crate) mod legacy;

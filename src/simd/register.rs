@@ -62,6 +62,11 @@ pub(crate) trait Register:
     fn top_bits(self) -> u32;
     /// Deals the lowest lanes out to those whose bit is set, and zeroes the others.
     fn expand(self, bits: u32) -> Self;
+    /// Like [`expand`](Self::expand), but the other lanes are unspecified.
+    #[inline(always)]
+    fn spread(self, bits: u32) -> Self {
+        self.expand(bits)
+    }
     /// Moves the lanes whose bit is set to the top, in order. The others are unspecified.
     fn compress_high(self, bits: u32) -> Self;
     fn from_narrow(narrow: Vector<Self::Narrow>) -> Vector<Self>;

@@ -2,8 +2,7 @@
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Shl, Shr, Sub};
 
-pub(crate) use super::legacy::{scalar, with_lanes};
-pub(crate) use super::{LANES, NarrowRegister, Register};
+use super::{LANES, NarrowRegister, Register};
 
 /// 16 lanes. `+` and `-` wrap; `<<` and `>>` are logical, and give 0 from the lane's width on.
 #[derive(Clone, Copy)]
@@ -184,13 +183,13 @@ impl<R: Register> Vector<R> {
         }
     }
 
-    /// Gives each lane of this mask the next word of `window`, and the others zero. Also returns the bytes used.
+    /// Gives each lane of this mask the next word of `window`, and the others anything. Also returns the bytes used.
     #[inline(always)]
     pub fn take_words(mut self, window: &[u8]) -> (Self, usize) {
         let (window, mut used) = (&window[..Self::BYTES], 0);
         for register in self.0.as_mut() {
             let bits = register.top_bits();
-            *register = R::load(&window[used..]).expand(bits);
+            *register = R::load(&window[used..]).spread(bits);
             used += bits.count_ones() as usize * R::BITS as usize / 8;
         }
         (self, used)
@@ -227,7 +226,7 @@ impl<R: NarrowRegister> Vector<R> {
         let (window, mut used) = (&window[..2 * LANES], 0);
         for register in self.0.as_mut() {
             let bits = register.top_bits();
-            *register = R::load_halves(&window[used..]).expand(bits);
+            *register = R::load_halves(&window[used..]).spread(bits);
             used += 2 * bits.count_ones() as usize;
         }
         (self, used)
@@ -248,7 +247,6 @@ impl<R: NarrowRegister> Vector<R> {
 /// Transposes a square of 16 numbers of 4 bytes, or 8 of 8, on each side: reads its lines of 64 bytes at `starts`,
 /// and writes those of the result at `ends`.
 #[inline(always)]
-#[allow(dead_code)]
 pub(crate) fn transpose<R: NarrowRegister>(
     size: usize,
     from: &[u8],

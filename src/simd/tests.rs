@@ -24,6 +24,7 @@ fn common_results<R: Register>(input: &[u8], out: &mut Vec<u8>) {
     let (mask, counts) = (a.less(b), b & 127);
     let (x, y) = ((a >> 9).to_float(), ((b >> counts) | 1).to_float());
     let (taken, used) = mask.take_words(&input[3..]);
+    let taken = taken & mask;
     let mut stream = [0; 256];
     let start = a.put_words(mask, &mut stream, 256);
     out.extend(&stream[start..]);
@@ -52,7 +53,7 @@ fn narrow_results<R: NarrowRegister>(input: &[u8], out: &mut Vec<u8>) {
     out.extend(&stream[start..]);
     let (taken, used) = a.less(b).take_halves(&input[1..]);
     out.push(used as u8);
-    for result in [a.mul(b), (a & 7).look_up(&[5, 4, 3, 2, 1]), a.look_up(&[8, 9]), taken] {
+    for result in [a.mul(b), (a & 7).look_up(&[5, 4, 3, 2, 1]), a.look_up(&[8, 9]), taken & a.less(b)] {
         out.extend(bytemuck::bytes_of(&result.to_array::<u32>()));
     }
     let mut results = [[0; LANES]; 7];

@@ -13,16 +13,31 @@ proof!("avx2" "bmi1" "bmi2" "f16c" "fma" "lzcnt" "movbe" "popcnt");
 type Bits = __m256i;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Narrow(Bits);
+struct Narrow(Bits);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Wide(Bits);
+struct Wide(Bits);
 
 operators!(Narrow: _mm256_add_epi32 _mm256_sub_epi32 _mm256_and_si256 _mm256_or_si256 _mm256_xor_si256);
 operators!(Wide: _mm256_add_epi64 _mm256_sub_epi64 _mm256_and_si256 _mm256_or_si256 _mm256_xor_si256);
 
 static NARROW_ORDERS: Orders<256, 8> = Orders::new();
 static WIDE_ORDERS: Orders<16, 8> = Orders::new();
+
+/// Orders that need no widening, which shortens a decoder's wait for its next bits by a third.
+#[repr(align(32))]
+struct WholeOrders<const MASKS: usize>([[i32; 8]; MASKS]);
+
+impl<const MASKS: usize> WholeOrders<MASKS> {
+    const fn new(orders: &[[i8; 8]; MASKS]) -> Self {
+        let (mut whole, mut place) = ([[0; 8]; MASKS], 0);
+        while place < 8 * MASKS {
+            whole[place / 8][place % 8] = orders[place / 8][place % 8] as i32;
+            place += 1;
+        }
+        Self(whole)
+    }
+}
 
 intrinsics! {
     fn order(table: &[[i8; 8]], bits: u32) -> Bits =
@@ -37,6 +52,10 @@ macro_rules! any_width {
             fn expand(self, bits: u32) -> Self = {
                 let order = order(&$orders.expand, bits);
                 Self(_mm256_andnot_si256(_mm256_srai_epi32::<31>(order), _mm256_permutevar8x32_epi32(self.0, order)))
+            };
+            fn spread(self, bits: u32) -> Self = {
+                static WHOLE: WholeOrders<{ $orders.expand.len() }> = WholeOrders::new(&$orders.expand);
+                Self(_mm256_permutevar8x32_epi32(self.0, bytemuck::cast(WHOLE.0[bits as usize % WHOLE.0.len()])))
             };
             fn compress_high(self, bits: u32) -> Self = Self(_mm256_permutevar8x32_epi32(self.0, order(&$orders.compress_high, bits)));
         }

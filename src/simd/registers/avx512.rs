@@ -16,10 +16,10 @@ proof!(
 type Bits = __m512i;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Narrow(Bits);
+struct Narrow(Bits);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Wide(Bits);
+struct Wide(Bits);
 
 operators!(Narrow: _mm512_add_epi32 _mm512_sub_epi32 _mm512_and_si512 _mm512_or_si512 _mm512_xor_si512);
 operators!(Wide: _mm512_add_epi64 _mm512_sub_epi64 _mm512_and_si512 _mm512_or_si512 _mm512_xor_si512);

@@ -25,10 +25,10 @@ impl Registers for Set {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Narrow(uint32x4_t);
+struct Narrow(uint32x4_t);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Wide(uint64x2_t);
+struct Wide(uint64x2_t);
 
 operators!(Narrow: vaddq_u32 vsubq_u32 vandq_u32 vorrq_u32 veorq_u32);
 operators!(Wide: vaddq_u64 vsubq_u64 vandq_u64 vorrq_u64 veorq_u64);

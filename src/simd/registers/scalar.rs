@@ -25,11 +25,11 @@ impl Registers for Set {
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
-pub(crate) struct Narrow([u32; 16]);
+struct Narrow([u32; 16]);
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
-pub(crate) struct Wide([u64; 16]);
+struct Wide([u64; 16]);
 
 /// Few enough lanes for their operations to be inlined.
 #[derive(Clone, Copy)]

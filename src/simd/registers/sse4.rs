@@ -10,10 +10,10 @@ use crate::simd::{Kernel, NarrowRegister, Register, Registers};
 proof!("sse4.2" "popcnt");
 
 #[derive(Clone, Copy)]
-pub(crate) struct Narrow(__m128i);
+struct Narrow(__m128i);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Wide(__m128i);
+struct Wide(__m128i);
 
 operators!(Narrow: _mm_add_epi32 _mm_sub_epi32 _mm_and_si128 _mm_or_si128 _mm_xor_si128);
 operators!(Wide: _mm_add_epi64 _mm_sub_epi64 _mm_and_si128 _mm_or_si128 _mm_xor_si128);

@@ -1,46 +1,44 @@
-//! Decodes one layer of a segment, group by group.
+//! Decodes one layer of a segment, group by group: its runs, then its symbols, and then its words.
+//!
+//! Each of those is a loop of its own, since all together they would not fit in the registers of most CPUs.
 
 use super::streams::Input;
 use crate::Result;
 use crate::bytes::Reader;
 use crate::codec::fitted::format::bins::Bins;
 use crate::codec::fitted::format::bits::BitReader;
-use crate::codec::fitted::format::cursor::Cursor;
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
-use crate::codec::fitted::format::predictor::{Predictor, Taps};
-use crate::codec::fitted::format::runs::{LEVEL_LIMIT, Runs, Scales, leading_lanes};
+use crate::codec::fitted::format::predictor::Predictor;
+use crate::codec::fitted::format::runs::{LEVEL_LIMIT, RunState, Runs, leading_lanes};
+use crate::codec::fitted::format::scales::{self, Scale};
 use crate::codec::fitted::format::states::LaneStates;
 use crate::codec::fitted::format::symbols::{Fields, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tables::Tables;
 use crate::codec::fitted::format::tiling::{Group, Tiling};
 use crate::codec::fitted::format::window::Weights;
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, NarrowRegister, Register, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, NarrowRegister, Register, vectorized};
 use crate::stage::buffer::Buffer;
 
-pub(crate) struct LayerDecoder<'a> {
+pub(super) struct LayerDecoder<'a> {
     model: &'a Model,
     /// What each group says of itself.
     pub side: BitReader<'a>,
     input: Input<'a>,
-    scale_contexts: usize,
-    scales: Scales,
+    scale_limits: [i64; 2],
+    state: RunState,
     predictor: Predictor<'a>,
-    run_scales: Buffer,
-    fill_row: Buffer,
+    weights: Weights,
+    runs: Buffer,
 }
 
 impl<'a> LayerDecoder<'a> {
-    pub fn new(
-        segment: &mut Reader<'a>,
-        Layer { model, taps: shared }: &'a Layer,
-        tiling: &Tiling,
-    ) -> Result<Self> {
+    pub fn new(segment: &mut Reader<'a>, Layer { model, taps }: &'a Layer, tiling: &Tiling) -> Result<Self> {
         let width = tiling.width;
         let mut header = BitReader::new(segment.rest());
-        let scales = Scales::read_start(&mut header, model, width)?;
+        let state = RunState::read_start(&mut header, model, width)?;
         let tables = Tables::read(&mut header)?;
         let lanes = LaneStates::read(&mut header, model.word.size())?;
         *segment = Reader::new(header.rest());
@@ -50,11 +48,11 @@ impl<'a> LayerDecoder<'a> {
             model,
             side,
             input: Input::new(&tables, lanes, streams),
-            scale_contexts: tables.scale_contexts(),
-            scales,
-            predictor: Predictor::new(model, shared, width),
-            run_scales: Buffer::new(Runs::most(tiling.height, width) * 2 * LANES * 4),
-            fill_row: Buffer::new(width * LANES * 4),
+            scale_limits: model.scale_limits(tables.scale_contexts()),
+            state,
+            predictor: Predictor::new(model, taps, width),
+            weights: Weights::default(),
+            runs: Buffer::new(Runs::most(tiling.height, width) * 2 * LANES * 4),
         })
     }
 
@@ -62,110 +60,57 @@ impl<'a> LayerDecoder<'a> {
     pub fn decode(&mut self, level: Level, group: &Group, words: &mut [u8]) -> Result<()> {
         let model = self.model;
         let fills = if model.fill.is_some() { Fills::read(&mut self.side)? } else { Fills::Lanes(0) };
-        let (group, has_fill) = (&*fills.coded(group), fills == Fills::Scattered);
-        self.predictor.own.clear();
+        let (group, is_scattered) = (&*fills.coded(group), fills == Fills::Scattered);
         for class in (0..model.window.classes()).filter(|_| model.per_tile) {
-            let taps = self.side.flag()?.then(|| -> Result<_> {
-                let weights = Weights::read(
-                    &mut self.side,
-                    model.window.terms_of(class).len(),
-                    group.tiles().len(),
-                    group.parts,
-                )?;
-                Ok(Taps::new(model, class, &weights, group.parts, group.width))
-            });
-            self.predictor.own.push(taps.transpose()?);
+            let has_own = self.side.flag()?;
+            if has_own {
+                let terms = model.window.terms_of(class).count();
+                self.weights.read(&mut self.side, terms, group.tiles().len(), group.parts)?;
+            }
+            self.predictor.replace(class, has_own.then_some(&self.weights), group.parts);
         }
-        self.scales.read_changes(&mut self.side)?;
-        with_lanes!(level, <Narrow, Wide> => self.decode_symbols::<Narrow>(group, has_fill, words));
-        with_model!(level, model, <W, G, FLOAT> => self.decode_words::<W, G, FLOAT>(group, has_fill, words));
+        self.state.read_changes(&mut self.side)?;
+        vectorized!(level, <S>(layer: &mut LayerDecoder<'_> = &mut *self, group: &Group) => layer.decode_runs::<S::Narrow>(group));
+
+        // Each position's code lies at or after the place of its word.
+        let first_code = words.len() - group.positions() * LANES * 4;
+        let codes = &mut words[first_code..];
+        scales::lay_out(level, group, &self.state, &self.runs, self.scale_limits, codes);
+        let input = &mut self.input;
+        if is_scattered {
+            vectorized!(level, <S>(input: &mut Input<'_>, width: usize = group.width, codes: &mut [u8]) => {
+                decode_symbols_among_fills::<S::Narrow>(input, width, codes)
+            });
+        } else {
+            vectorized!(level, <S>(input: &mut Input<'_>, codes: &mut [u8]) => decode_symbols::<S::Narrow>(input, codes));
+        }
+        with_model!(level, model, decode_words(
+            layer: &mut LayerDecoder<'_> = &mut *self, group: &Group, is_scattered: bool, words: &mut [u8] = &mut *words
+        ));
+        fills.restore(level, model, words);
         Ok(())
     }
 
-    /// Leaves a code for each position at the end of `words`: the fields of its symbol, and between them its grid
-    /// and its bin in 12 bits each.
     #[inline(always)]
-    fn decode_symbols<N: NarrowRegister>(&mut self, group: &Group, has_fill: bool, words: &mut [u8]) {
+    fn decode_runs<N: NarrowRegister>(&mut self, group: &Group) {
         let (model, mut source) = (self.model, self.input.symbols::<N>());
         let (mut level, mut grid) =
-            (Vector::from_array(&self.scales.levels), Vector::from_array(&self.scales.grids));
+            (Vector::from_array(&self.state.levels), Vector::from_array(&self.state.grids));
         let ([finest, coarsest], limit) = (model.bin_range(), i64::from(LEVEL_LIMIT));
-        let corners = Runs::new(self.scales.run_size, group.width).corners(group);
-        let mut leaders = leading_lanes(group, (0, 0));
-        let mut symbols = source.peek(leaders & LEVEL_CONTEXT);
-        for (run, next_corner) in corners.skip(1).map(Some).chain([None]).enumerate() {
-            level =
-                (level + change(symbols, group.parts).0).max(Vector::splat(-limit)).min(Vector::splat(limit));
+        let corners = Runs::new(self.state.run_size, group.width).corners(group);
+        for (corner, run) in corners.zip(self.runs.as_chunks_mut::<{ 8 * LANES }>().0) {
+            let leaders = leading_lanes(group, corner);
+            level = level + change(source.next(leaders & LEVEL_CONTEXT), group.parts).0;
+            level = level.max(Vector::splat(-limit)).min(Vector::splat(limit));
             if model.gridded {
-                symbols = source.advance(symbols, leaders & GRID_CONTEXT);
-                let (change, falls) = change(symbols, group.parts);
+                let (change, falls) = change(source.next(leaders & GRID_CONTEXT), group.parts);
                 grid = (grid + change).unless(falls).min(Vector::splat(coarsest));
             }
-            if let Some(corner) = next_corner {
-                leaders = leading_lanes(group, corner);
-                symbols = source.advance(symbols, leaders & LEVEL_CONTEXT);
-            }
             grid = grid.max(Vector::splat(finest));
-            level.store(&mut self.run_scales, 2 * run);
-            grid.store(&mut self.run_scales, 2 * run + 1);
+            level.store(run, 0);
+            grid.store(run, 1);
         }
-        source.pass(symbols);
-        (self.scales.levels, self.scales.grids) = (level.to_array(), grid.to_array());
-
-        let fill_row = if has_fill { &mut *self.fill_row } else { &mut [] };
-        let mut cursor =
-            Cursor::new(model, group, &self.scales, &self.run_scales, self.scale_contexts, fill_row);
-        let codes = words.as_chunks_mut::<{ 4 * LANES }>().0;
-        let first = codes.len() - group.positions();
-        let (mut codes, mut context) = (&mut codes[first..], cursor.context());
-        symbols = source.peek(context);
-        loop {
-            let (scales, (alike, rest)) = (cursor.scales << 4, codes.split_at_mut(cursor.skip_alike()));
-            for code in alike {
-                (scales | symbols.0 & Fields::<N>::BITS).store(code, 0);
-                symbols = source.advance(symbols, context);
-            }
-            (scales | symbols.0 & Fields::<N>::BITS).store(&mut rest[0], 0);
-            codes = &mut rest[1..];
-            if codes.is_empty() {
-                break;
-            }
-            cursor.advance(symbols.is_fill());
-            context = cursor.context();
-            symbols = source.advance(symbols, context);
-        }
-        source.pass(symbols);
-        source.finish();
-    }
-
-    #[inline(always)]
-    fn decode_words<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
-        &mut self,
-        group: &Group,
-        has_fill: bool,
-        words: &mut [u8],
-    ) {
-        let (mut source, mut scan) =
-            (self.input.raw::<W>(), self.predictor.scan::<G>(&self.model.window, group, has_fill));
-        let (fill, has_gaps) =
-            (Vector::<W>::splat(self.model.fill.unwrap_or(0) as i64), has_fill || !group.is_full);
-        let gridded = self.model.gridded;
-        let first_code = words.len() / (4 * LANES) - group.positions();
-        for position in 0..group.positions() {
-            let code = Vector::<W::Narrow>::load(words, first_code + position);
-            let (bins, symbol) =
-                (Bins::<W, FLOAT>::new(code >> 4 & 0xfff, code >> 16 & 0xfff, gridded), Fields(code));
-            let (mut word, mut used) = bins.decode(symbol, source.next, scan.guess::<W, FLOAT>());
-            let mut is_fill = Vector::splat(0);
-            if has_gaps {
-                is_fill = symbol.is_fill();
-                (word, used) =
-                    (Vector::widened(is_fill).select(fill, word), used.unless(Vector::widened(is_fill)));
-            }
-            source.skip(used);
-            word.store(words, position);
-            scan.push::<W, FLOAT>(word, is_fill);
-        }
+        (self.state.levels, self.state.grids) = (level.to_array(), grid.to_array());
         source.finish();
     }
 
@@ -185,4 +130,78 @@ fn change<N: Register>(symbol: Fields<N>, parts: usize) -> (Vector<N>, Vector<N>
     } else {
         (change, escapes)
     }
+}
+
+/// Turns each position's scale into its code, which has the fields of its symbol too.
+#[inline(always)]
+fn decode_symbols<N: NarrowRegister>(input: &mut Input, codes: &mut [u8]) {
+    let mut source = input.symbols::<N>();
+    for code in codes.as_chunks_mut::<{ 4 * LANES }>().0 {
+        let scale = Scale(Vector::load(code, 0));
+        scale.with(source.next(scale.context())).store(code, 0);
+    }
+    source.finish();
+}
+
+#[inline(always)]
+fn decode_symbols_among_fills<N: NarrowRegister>(input: &mut Input, width: usize, codes: &mut [u8]) {
+    let (mut source, zero) = (input.symbols::<N>(), Vector::splat(0));
+    let mut row_above: &[[u8; 4 * LANES]] = &[];
+    for row in codes.as_chunks_mut().0.chunks_exact_mut(width) {
+        let mut left = zero;
+        for (column, code) in row.iter_mut().enumerate() {
+            let above = if let Some(above) = row_above.get(column) {
+                Fields(Vector::load(above, 0)).is_fill()
+            } else {
+                zero
+            };
+            let scale = Scale(Vector::load(code, 0));
+            let symbol = source.next(scale.context_among_fills(left, above));
+            scale.with(symbol).store(code, 0);
+            left = symbol.is_fill();
+        }
+        row_above = row;
+    }
+    source.finish();
+}
+
+/// Idle lanes get zeros unless fills are scattered.
+#[inline(always)]
+fn decode_words<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
+    layer: &mut LayerDecoder,
+    group: &Group,
+    is_scattered: bool,
+    words: &mut [u8],
+) {
+    let (mut source, mut scan) = (layer.input.raw::<W>(), layer.predictor.scan::<G>(is_scattered));
+    let fill = layer.model.fill.filter(|_| is_scattered).unwrap_or(0) as i64;
+    let (gridded, width) = (layer.model.gridded, group.width);
+    let first_code = words.len() / (4 * LANES) - group.positions();
+    if layer.model.window.terms.is_empty() {
+        for position in 0..group.positions() {
+            let code = Vector::<W::Narrow>::load(words, first_code + position);
+            let (word, used) =
+                Bins::<W, FLOAT>::new(Scale(code), gridded).decode(Fields(code), source.peek(), None, fill);
+            source.skip(used);
+            word.store(words, position);
+        }
+    } else {
+        for row in 0..group.height {
+            scan.start_row(row);
+            for column in 0..width {
+                let (position, guess) = (row * width + column, Some(scan.guess::<W, FLOAT>(column)));
+                let code = Vector::<W::Narrow>::load(words, first_code + position);
+                let (word, used) = Bins::<W, FLOAT>::new(Scale(code), gridded).decode(
+                    Fields(code),
+                    source.peek(),
+                    guess,
+                    fill,
+                );
+                source.skip(used);
+                word.store(words, position);
+                scan.push::<W, FLOAT>(column, word, Fields(code).is_fill());
+            }
+        }
+    }
+    source.finish();
 }

@@ -7,8 +7,7 @@ use crate::bytes::Reader;
 use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::layers::Layers;
 use crate::codec::fitted::format::transfer;
-use crate::simd::Level;
-use crate::simd::sixteen::LANES;
+use crate::simd::{LANES, Level};
 use crate::{Error, Result};
 
 /// Tries for a while before it sleeps: a turn is over sooner than a thread can be woken.

@@ -5,7 +5,8 @@
 
 use super::tuning::fit::{LARGEST_COEFFICIENT, STEP_ROUNDING};
 use crate::codec::fitted::format::window::{Coefficient, MOST_COEFFICIENT_BITS, SHIFTS, power_of_two};
-use crate::simd::sixteen::{LANES, Register, Vector};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Register};
 
 /// Which lanes share a set of coefficients.
 #[derive(Clone, Copy, PartialEq)]

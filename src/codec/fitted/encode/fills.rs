@@ -4,14 +4,17 @@ use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::numbers::infinity;
 use crate::codec::fitted::format::tiling::Group;
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, Register, vectorized};
 
 pub(super) fn find(level: Level, model: &Model, group: &Group, words: &[u8]) -> Fills {
     let Some(fill) = model.fill else { return Fills::Lanes(0) };
-    with_lanes!(level, <Narrow, Wide> => match model.word.size() {
-        4 => find_as::<Narrow>(group, words, fill, model.word.is_float()),
-        _ => find_as::<Wide>(group, words, fill, model.word.is_float()),
+    let is_float = model.word.is_float();
+    vectorized!(level, <S>(group: &Group, words: &[u8], fill: u64, is_float: bool, size: usize = model.word.size()) -> Fills => {
+        match size {
+            4 => find_as::<S::Narrow>(group, words, fill, is_float),
+            _ => find_as::<S::Wide>(group, words, fill, is_float),
+        }
     })
 }
 

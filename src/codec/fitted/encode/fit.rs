@@ -5,10 +5,10 @@ use super::residuals::{Words, missing};
 use super::tuning::{Effort, fit::*};
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::numbers::infinity;
-use crate::codec::fitted::format::predictor::MovingMean;
+
 use crate::codec::fitted::format::window::{Coefficient, Term, Weights, power_of_two};
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, Register, vectorized};
 use crate::stage::buffer::Buffer;
 
 /// The words of equally large groups as float64, with NaN where there is no value, and their moving means.
@@ -44,9 +44,11 @@ impl Values {
             let (numbers, means) =
                 (&mut numbers[index * bytes..], means.get_mut(index * bytes..).unwrap_or_default());
             let weights = &mut weights[index * first.height * LANES * 8..];
-            with_lanes!(level, <Narrow, Wide> => match (model.word.size(), model.word.is_float()) {
-                (4, is_float) => convert::<Narrow, Wide>(model, words, is_float, [numbers, means, weights]),
-                (_, is_float) => convert::<Wide, Wide>(model, words, is_float, [numbers, means, weights]),
+            vectorized!(level, <S>(model: &Model, words: Words<'_>, out: [&mut [u8]; 3] = [numbers, means, weights]) => {
+                match model.word.size() {
+                    4 => convert::<S::Narrow, S::Wide>(model, words, model.word.is_float(), out),
+                    _ => convert::<S::Wide, S::Wide>(model, words, model.word.is_float(), out),
+                }
             });
         }
         let negligible = power_of_two(negligible_energy(model.guess_size(), model.word.size()));
@@ -87,9 +89,11 @@ impl Values {
             (row, row * width + columns.start + column)
         });
         let positions: Vec<_> = positions.collect();
-        Some(with_lanes!(self.level, <Narrow, Wide> => {
-            let counts = total(scope, self.weigh::<Wide>(terms, &positions, &mut matrix)).to_array();
-            Sample { factor: Factor::new::<Wide>(scope, &mut matrix, samples, self.negligible), counts }
+        Some(vectorized!(self.level, <S>(
+            values: &Values = self, scope: Scope, terms: &[Term], positions: &[(usize, usize)] = &positions[..], matrix: &mut [u8] = &mut *matrix,
+        ) -> Sample => {
+            let counts = total(scope, values.weigh::<S::Wide>(terms, positions, matrix)).to_array();
+            Sample { factor: Factor::new::<S::Wide>(scope, matrix, positions.len(), values.negligible), counts }
         }))
     }
 
@@ -148,11 +152,11 @@ fn convert<W: Register, D: Register<Narrow = W::Narrow>>(
     [numbers, means, weights]: [&mut [u8]; 3],
 ) {
     let (group, zero, one) = (words.group, Vector::<D>::splat(0), Vector::<D>::splat_float(1.0));
-    let mut mean = MovingMean::<D>::new(&model.window, words.fill.is_some());
+    let slowest_rate = Vector::splat_float(power_of_two(-(model.window.mean_shift as i32)));
     let (mut steps, mut count, mut first_row) = (zero, zero, 0);
     for row in 0..group.height {
         let (widths, mut left) = (group.row_widths::<W::Narrow>(row), Vector::splat(-1));
-        mean.start_row();
+        let (mut mean, mut seen) = (zero, zero);
         for column in 0..group.width {
             let position = row * group.width + column;
             let word = Vector::<W>::load(words.bytes, position);
@@ -161,8 +165,10 @@ fn convert<W: Register, D: Register<Narrow = W::Narrow>>(
                 | Vector::splat(infinity(64) - 1).less(value.float_abs());
             (value | is_missing).store(numbers, position);
             if !means.is_empty() {
-                mean.push(column, is_missing.select(mean.value, value), is_missing);
-                mean.value.store(means, position);
+                seen = seen.float_add(one.unless(is_missing));
+                let change = value.float_sub(mean).float_mul(one.float_div(seen).max(slowest_rate));
+                mean = mean.float_add(change.unless(is_missing));
+                mean.store(means, position);
             }
             let step = (value | is_missing).float_sub(left).float_abs();
             let is_step = zero.less(step) & step.less(Vector::splat(infinity(64)));
@@ -234,7 +240,7 @@ impl Sample {
 
 /// The weights of one class for all tiles, which will serve about `uses` values.
 pub(crate) fn shared(values: &Values, model: &Model, class: usize, uses: f64, most: usize) -> Weights {
-    let terms = model.window.terms_of(class);
+    let terms: Vec<_> = model.window.terms_of(class).collect();
     let sample = values.sample(
         Scope::All,
         &terms,
@@ -262,7 +268,7 @@ pub(crate) fn per_tile(
     size: [usize; 2],
     effort: Effort,
 ) -> Option<TileFit> {
-    let (terms, parts) = (model.window.terms_of(class), values.parts);
+    let (terms, parts) = (model.window.terms_of(class).collect::<Vec<_>>(), values.parts);
     let positions: usize = model.window.extent(class, size).iter().map(|range| range.len()).product();
     if terms.is_empty() || positions < LEAST_CLASS_POSITIONS {
         return None;

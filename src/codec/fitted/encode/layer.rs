@@ -9,16 +9,16 @@ use super::tuning::{Effort, layer::*};
 use super::{fills, frequencies};
 use crate::codec::fitted::format::bins::{Bins, Code, LARGEST_CHANGE};
 use crate::codec::fitted::format::bits::BitWriter;
-use crate::codec::fitted::format::cursor::Cursor;
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
-use crate::codec::fitted::format::predictor::{Predictor, Taps};
-use crate::codec::fitted::format::runs::{LEVEL_LIMIT, Runs, Scales, leading_lanes};
+use crate::codec::fitted::format::predictor::Predictor;
+use crate::codec::fitted::format::runs::{LEVEL_LIMIT, RunState, Runs, leading_lanes};
+use crate::codec::fitted::format::scales::{self, Scale};
 use crate::codec::fitted::format::symbols::{ESCAPE, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tiling::{Group, Tiling};
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Register, Vector, scalar};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, Register, vectorized};
 use crate::stage::buffer::Buffer;
 
 pub(crate) struct LayerEncoder<'a> {
@@ -33,7 +33,7 @@ pub(crate) struct LayerEncoder<'a> {
     scale_contexts: usize,
     /// The mean size at which bins are one level wider than bin 0.
     level_origin: i64,
-    scales: Scales,
+    state: RunState,
     groups: usize,
     /// Positions since the run size was last chosen.
     unexamined: usize,
@@ -70,7 +70,7 @@ impl<'a> LayerEncoder<'a> {
             ),
             scale_contexts,
             level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - SHORTFALL[parts - 1])) as i64,
-            scales: Scales::new(0, model.bin_range()[0] as i32, width),
+            state: RunState::new(0, model.bin_range()[0] as i32, width),
             groups: 0,
             unexamined: usize::MAX,
             predictor: Predictor::new(model, shared, width),
@@ -95,7 +95,7 @@ impl<'a> LayerEncoder<'a> {
         }
         residuals::measure(level, model, &mut self.predictor, words, &mut self.guesses, &mut self.measures);
 
-        let (mut run_size, mut changes) = (self.scales.run_size, Vec::new());
+        let (mut run_size, mut changes) = (self.state.run_size, Vec::new());
         if self.effort == Effort::Thorough
             || group.positions() >= EXAMINED_POSITIONS && self.groups < FIRST_EXAMINED
             || self.unexamined >= EXAMINED_EVERY * group.positions().max(EXAMINED_POSITIONS)
@@ -104,7 +104,7 @@ impl<'a> LayerEncoder<'a> {
                 level,
                 group,
                 &self.measures,
-                &mut self.scales.profile,
+                &mut self.state.profile,
                 self.effort,
                 &mut self.row,
             );
@@ -112,7 +112,7 @@ impl<'a> LayerEncoder<'a> {
                 level,
                 group,
                 &self.measures,
-                &self.scales.profile,
+                &self.state.profile,
                 1 + usize::from(model.gridded),
                 self.effort,
                 &mut self.summaries,
@@ -120,12 +120,19 @@ impl<'a> LayerEncoder<'a> {
             self.unexamined = 0;
         }
         (self.groups, self.unexamined) = (self.groups + 1, self.unexamined + group.positions());
-        self.scales.write_changes(&mut self.side, run_size, &changes);
-        levels::summarise(level, group, &self.measures, &self.scales.profile, run_size, &mut self.summaries);
+        self.state.write_changes(&mut self.side, run_size, &changes);
+        levels::summarise(level, group, &self.measures, &self.state.profile, run_size, &mut self.summaries);
         if self.start.is_none() {
             self.find_start(Runs::new(run_size, group.width).corners(group).count());
         }
-        with_model!(level, model, <W, G, FLOAT> => self.encode_as::<W, FLOAT>(words));
+        vectorized!(level, <S>(layer: &mut LayerEncoder<'_> = &mut *self, group: &Group) => match layer.model.word.size() {
+            4 => layer.encode_runs::<S::Narrow>(group),
+            _ => layer.encode_runs::<S::Wide>(group),
+        });
+        // The measures have served, and the scales take their place.
+        let limits = model.scale_limits(self.scale_contexts);
+        scales::lay_out(level, group, &self.state, &self.run_scales, limits, &mut self.measures);
+        with_model!(level, model, encode_words(layer: &mut LayerEncoder<'_> = &mut *self, words: Words<'_>));
         self.steps.count();
     }
 
@@ -133,7 +140,7 @@ impl<'a> LayerEncoder<'a> {
     fn fit_tiles(&mut self, words: Words) {
         let (model, group) = (self.model, words.group);
         let values = Values::new(self.level, model, &[words]);
-        self.predictor.own.clear();
+
         for class in 0..model.window.classes() {
             let own = fit::per_tile(
                 &values,
@@ -146,9 +153,7 @@ impl<'a> LayerEncoder<'a> {
             let own = own.filter(|fit| fit.saved_bits > 0.0).map(|fit| fit.weights);
             self.side.flag(own.is_some());
             own.iter().for_each(|weights| weights.write(&mut self.side, group.parts));
-            self.predictor
-                .own
-                .push(own.map(|weights| Taps::new(model, class, &weights, group.parts, group.width)));
+            self.predictor.replace(class, own.as_ref(), group.parts);
         }
     }
 
@@ -157,37 +162,39 @@ impl<'a> LayerEncoder<'a> {
     /// A level moves by a limited step, so one that starts far off costs many escapes. Groups before that run
     /// have only idle lanes, so their steps do not depend on it.
     fn find_start(&mut self, runs: usize) {
-        let mut summaries = (0..runs).map(|run| Summary::<scalar::Narrow>::load(&self.summaries, run));
-        let Some(first) = summaries.find(|summary| summary.count.to_array::<u32>() != [0; LANES]) else {
+        let summaries = &bytemuck::cast_slice::<_, [[u32; LANES]; 3]>(&self.summaries)[..runs];
+        let Some([sums, counts, grids]) = summaries.iter().find(|[_, counts, _]| *counts != [0; LANES])
+        else {
             return;
         };
-        let lanes =
-            first.mean().to_integer().to_array::<i32>().into_iter().zip(first.count.to_array::<u32>());
-        let mut sizes: Vec<_> = lanes.filter(|&(_, count)| count != 0).map(|(size, _)| size).collect();
+        let lanes = sums.iter().zip(counts).filter(|&(_, &count)| count != 0);
+        let mut sizes: Vec<_> = lanes
+            .map(|(&sum, &count)| (f32::from_bits(sum) / f32::from_bits(count)).round_ties_even() as i32)
+            .collect();
         sizes.sort_unstable();
         let level =
             ((sizes[sizes.len() / 2] - self.level_origin as i32) >> 7).clamp(-LEVEL_LIMIT, LEVEL_LIMIT);
         let [finest, coarsest] = self.model.bin_range().map(|bin| bin as i32);
-        let grid = first.grid.to_array::<i32>().into_iter().min().filter(|&grid| grid != ANY_GRID as i32);
+        let grid = grids.iter().map(|&grid| grid as i32).min().filter(|&grid| grid != ANY_GRID as i32);
         let grid = if self.model.gridded {
             grid.unwrap_or(level / 2 - FIRST_GRID_DEPTH).clamp(finest, coarsest)
         } else {
             finest
         };
-        (self.start, self.scales.levels, self.scales.grids) =
+        (self.start, self.state.levels, self.state.grids) =
             (Some([level, grid]), [level; LANES], [grid; LANES]);
     }
 
     #[inline(always)]
-    fn encode_as<W: Register, const FLOAT: bool>(&mut self, words: Words) {
-        let (group, coarsest) = (words.group, Vector::splat(self.model.bin_range()[1]));
-        let (runs, mut sink) = (Runs::new(self.scales.run_size, group.width), self.steps.sink());
+    fn encode_runs<W: Register>(&mut self, group: &Group) {
+        let coarsest = Vector::splat(self.model.bin_range()[1]);
+        let (runs, mut sink) = (Runs::new(self.state.run_size, group.width), self.steps.sink());
 
         let slack = Vector::splat(
             OCTAVE / 4 + (LEVEL_SLACK / ((runs.rows * runs.columns.min(group.width)) as f64).sqrt()) as i64,
         );
         let (mut level, mut grid) =
-            (Vector::from_array(&self.scales.levels), Vector::from_array(&self.scales.grids));
+            (Vector::from_array(&self.state.levels), Vector::from_array(&self.state.grids));
         for (run, corner) in runs.corners(group).enumerate() {
             let (summary, leaders) =
                 (Summary::<W::Narrow>::load(&self.summaries, run), leading_lanes(group, corner));
@@ -215,23 +222,7 @@ impl<'a> LayerEncoder<'a> {
             level.store(&mut self.run_scales, 2 * run);
             grid.store(&mut self.run_scales, 2 * run + 1);
         }
-        (self.scales.levels, self.scales.grids) = (level.to_array(), grid.to_array());
-
-        let fill_row = if words.fill.is_some() { &mut *self.row } else { &mut [] };
-        let mut cursor =
-            Cursor::new(self.model, group, &self.scales, &self.run_scales, self.scale_contexts, fill_row);
-        for (word, guess) in
-            words.bytes.chunks_exact(Vector::<W>::BYTES).zip(self.guesses.chunks_exact(Vector::<W>::BYTES))
-        {
-            let (word, context) = (Vector::<W>::load(word, 0), cursor.context());
-            let bins = Bins::<W, FLOAT>::new(cursor.bin, cursor.grid, self.model.gridded);
-            let mut is_missing = cursor.is_active ^ -1;
-            if let Some(fill) = words.fill {
-                is_missing = is_missing | word.equal(Vector::splat(fill as i64)).narrowed();
-            }
-            sink.push(context, bins.encode(word, Vector::load(guess, 0)).with_fills(is_missing));
-            cursor.advance(is_missing);
-        }
+        (self.state.levels, self.state.grids) = (level.to_array(), grid.to_array());
         sink.finish();
     }
 
@@ -240,11 +231,40 @@ impl<'a> LayerEncoder<'a> {
         let (lanes, streams) =
             self.steps.encode(self.level, &tables, self.steps.len() >= STEPS_FOR_TURNS[self.effort]);
         let mut header = BitWriter::default();
-        Scales::write_start(&mut header, self.model, self.start.unwrap_or([0; 2]));
+        RunState::write_start(&mut header, self.model, self.start.unwrap_or([0; 2]));
         tables.write(&mut header);
         lanes.write(&mut header, self.model.word.size());
         let parts = [Piece::Fields(self.side.finish())].into_iter().chain(streams);
         let parts = parts.flat_map(|part| [Piece::length_of(part.bytes().len()), part]);
         [Piece::Fields(header.finish())].into_iter().chain(parts).collect()
     }
+}
+
+#[inline(always)]
+#[allow(clippy::extra_unused_type_parameters)]
+fn encode_words<W: Register, G, const FLOAT: bool>(layer: &mut LayerEncoder, words: Words) {
+    let (mut sink, gridded, zero) = (layer.steps.sink(), layer.model.gridded, Vector::splat(0));
+    let (width, fills_above) = (words.group.width, &mut *layer.row);
+    let guesses = layer.guesses.chunks_exact(Vector::<W>::BYTES);
+    let positions =
+        words.bytes.chunks_exact(Vector::<W>::BYTES).zip(guesses).zip(layer.measures.chunks_exact(4 * LANES));
+    let (mut column, mut left) = (0, zero);
+    if words.fill.is_some() {
+        fills_above.fill(0);
+    }
+    for ((word, guess), scale) in positions {
+        let (word, scale) = (Vector::<W>::load(word, 0), Scale(Vector::load(scale, 0)));
+        let (mut context, mut is_missing) = (scale.context(), scale.context().equal(zero));
+        if let Some(fill) = words.fill {
+            is_missing = is_missing | word.equal(Vector::splat(fill as i64)).narrowed();
+            context = scale.context_among_fills(left, Vector::load(fills_above, column));
+            is_missing.store(fills_above, column);
+            (column, left) = if column + 1 == width { (0, zero) } else { (column + 1, is_missing) };
+        }
+        sink.push(
+            context,
+            Bins::<W, FLOAT>::new(scale, gridded).encode(word, Vector::load(guess, 0)).with_fills(is_missing),
+        );
+    }
+    sink.finish();
 }

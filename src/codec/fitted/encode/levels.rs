@@ -4,8 +4,8 @@ use super::residuals::{ANY_GRID, OCTAVE, SIZE_BITS};
 use super::tuning::{Effort, levels::*};
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, LONGEST_RUN, Runs};
 use crate::codec::fitted::format::tiling::Group;
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, Register, vectorized};
 
 const HALF_OCTAVE: i64 = OCTAVE / 2;
 
@@ -102,10 +102,10 @@ pub(crate) fn summarise(
     summaries: &mut [u8],
 ) {
     let runs = Runs::new(run_size, group.width);
-    with_lanes!(level, <N, Wide> => {
+    vectorized!(level, <S>(group: &Group, measures: &[u8], profile: &[i32], runs: Runs, summaries: &mut [u8]) => {
         for (index, (row, column)) in runs.corners(group).enumerate() {
             let (rows, columns) = (row..group.height.min(row + runs.rows), column..group.width.min(column + runs.columns));
-            Summary::<N>::of(measures, profile, rows, columns).store(summaries, index);
+            Summary::<S::Narrow>::of(measures, profile, rows, columns).store(summaries, index);
         }
     });
 }
@@ -131,11 +131,11 @@ pub(crate) fn best_run_size(
             break;
         }
         let (lines, length) = if columns > 1 { (rows, columns) } else { (1, rows) };
-        let losses: [f32; LANES] = with_lanes!(level, <N, Wide> => {
-            let mut losses = Vector::<N>::splat(0);
+        let losses: [f32; LANES] = vectorized!(level, <S>(lines: usize, length: usize, summaries: &mut [u8] = &mut *summaries) -> [f32; LANES] => {
+            let mut losses = Vector::<S::Narrow>::splat(0);
             for line in 0..lines {
                 for index in 0..length.div_ceil(2) {
-                    let mut run = Summary::<N>::load(summaries, line * length + 2 * index);
+                    let mut run = Summary::<S::Narrow>::load(summaries, line * length + 2 * index);
                     if 2 * index + 1 < length {
                         let loss;
                         (run, loss) = run.merged(Summary::load(summaries, line * length + 2 * index + 1));
@@ -166,7 +166,7 @@ pub(crate) fn fit_profile(
 ) -> Vec<(usize, i32)> {
     /// A column's total holds a count from this bit up, and below it a sum in sixteenths of an octave.
     const COUNT_SHIFT: i64 = 20;
-    let rows = (0..group.height).rev().step_by(group.height.div_ceil(PROFILE_ROWS[effort]));
+    let stride = group.height.div_ceil(PROFILE_ROWS[effort]);
 
     let width = if effort == Effort::Thorough || group.height >= LEAST_PROFILE_ROWS {
         group.width
@@ -175,11 +175,13 @@ pub(crate) fn fit_profile(
     };
     let (mut columns, totals) = (Vec::<(f32, f32)>::with_capacity(width), &mut totals[..width * LANES * 4]);
     totals.fill(0);
-    with_lanes!(level, <N, Wide> => {
-        for row in rows {
-            let mean = Summary::<N>::of(measures, profile, row..row + 1, 0..width).mean().to_integer();
+    vectorized!(level, <S>(
+        group: &Group, measures: &[u8], profile: &[i32] = &*profile, width: usize, stride: usize, totals: &mut [u8], columns: &mut Vec<(f32, f32)> = &mut columns,
+    ) => {
+        for row in (0..group.height).rev().step_by(stride) {
+            let mean = Summary::<S::Narrow>::of(measures, profile, row..row + 1, 0..width).mean().to_integer();
             for (column, &level) in profile[..width].iter().enumerate() {
-                let size = Vector::<N>::load(measures, row * group.width + column) & ((1 << SIZE_BITS) - 1);
+                let size = Vector::<S::Narrow>::load(measures, row * group.width + column) & ((1 << SIZE_BITS) - 1);
                 let limit = OCTAVE * if column < BORDER_COLUMNS { BORDER_OCTAVES } else { OUTLIER_OCTAVES };
                 let excess = (size - mean - i64::from(level) * HALF_OCTAVE).max(Vector::splat(-limit)).min(Vector::splat(limit));
                 let entry = ((excess + (1 << (COUNT_SHIFT + 4)) + 8) >> 4) & Vector::splat(0).less(size);

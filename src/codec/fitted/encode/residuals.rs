@@ -5,9 +5,9 @@ use crate::codec::fitted::format::model::{Model, with_model};
 use crate::codec::fitted::format::numbers::{infinity, mantissa_bits};
 use crate::codec::fitted::format::predictor::Predictor;
 use crate::codec::fitted::format::tiling::Group;
-use crate::simd::Level;
 
-use crate::simd::sixteen::{Register, Vector};
+use crate::simd::sixteen::Vector;
+use crate::simd::{Level, Register};
 
 /// Sizes are logarithms, with this many steps to an octave.
 pub(crate) const OCTAVE: i64 = 256;
@@ -50,7 +50,9 @@ pub(crate) fn measure(
     guesses: &mut [u8],
     measures: &mut [u8],
 ) {
-    with_model!(level, model, <W, G, FLOAT> => measure_as::<W, G, FLOAT>(model, predictor, words, guesses, measures));
+    with_model!(level, model, measure_as(
+        model: &Model, predictor: &mut Predictor<'_>, words: Words<'_>, guesses: &mut [u8], measures: &mut [u8]
+    ));
 }
 
 #[inline(always)]
@@ -67,19 +69,24 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
     let origin = SIZE_ORIGIN + OCTAVE * if FLOAT { mantissa } else { -bias };
 
     let finest = SIZE_ORIGIN - (OCTAVE as f64 * EXACT_GUESS_DEPTH) as i64;
-    let mut scan = predictor.scan::<G>(&model.window, group, words.fill.is_some());
+    let mut scan = predictor.scan::<G>(words.fill.is_some());
     let mut recent_grid = Vector::<W::Narrow>::splat(ANY_GRID * OCTAVE);
     for row in 0..group.height {
         let widths = group.row_widths::<W::Narrow>(row);
+        scan.start_row(row);
         for column in 0..group.width {
             let position = row * group.width + column;
             let word = Vector::<W>::load(words.bytes, position);
             let is_missing = missing(word, words.fill, column, widths);
-            let guess = scan.guess::<W, FLOAT>();
-            let guess =
-                if FLOAT { guess & guess.float_abs().less(Vector::splat(infinity(W::BITS))) } else { guess };
+            let mut guess = Vector::splat(0);
+            if !model.window.terms.is_empty() {
+                guess = scan.guess::<W, FLOAT>(column);
+                if FLOAT {
+                    guess = guess & guess.float_abs().less(Vector::splat(infinity(W::BITS)));
+                }
+                scan.push::<W, FLOAT>(column, word.unless(Vector::widened(is_missing)), is_missing);
+            }
             guess.store(guesses, position);
-            scan.push::<W, FLOAT>(word, is_missing);
 
             let residual = if FLOAT { word.float_sub(guess) } else { (word - guess).to_float() };
             let mut size = (residual.float_abs() >> (mantissa - 8)).narrowed() + origin;

@@ -6,8 +6,7 @@ use super::tuning::Effort;
 use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::layers::Layers;
 use crate::codec::fitted::format::transfer;
-use crate::simd::Level;
-use crate::simd::sixteen::LANES;
+use crate::simd::{LANES, Level};
 
 /// The segment's bytes, in the pieces in which they were made.
 pub(super) fn encode(

@@ -7,8 +7,8 @@ use crate::codec::fitted::format::bins::Code;
 use crate::codec::fitted::format::states::{LARGEST_WINDOW, LOWEST_STATE, LaneStates, TURNS};
 use crate::codec::fitted::format::symbols::{CONTEXTS, SYMBOLS};
 use crate::codec::fitted::format::tables::Tables;
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Register, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, Register, vectorized};
 use crate::stage::buffer::Buffer;
 
 /// The codes of a segment, kept until all of them are known and the tables can be made.
@@ -78,10 +78,12 @@ impl Steps {
 
     /// Where the lanes start, the symbol stream and the raw stream.
     pub fn encode(&self, level: Level, tables: &Tables, takes_turns: bool) -> (LaneStates, [Piece; 2]) {
-        match self.word_size {
-            4 => with_lanes!(level, <Narrow, Wide> => self.encode_as::<Narrow>(tables, takes_turns)),
-            _ => with_lanes!(level, <Narrow, Wide> => self.encode_as::<Wide>(tables, takes_turns)),
-        }
+        vectorized!(level, <S>(steps: &Steps = self, tables: &Tables, takes_turns: bool) -> (LaneStates, [Piece; 2]) => {
+            match steps.word_size {
+                4 => steps.encode_as::<S::Narrow>(tables, takes_turns),
+                _ => steps.encode_as::<S::Wide>(tables, takes_turns),
+            }
+        })
     }
 
     #[inline(always)]

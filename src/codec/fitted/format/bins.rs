@@ -4,8 +4,10 @@
 //! Bins are about a third of the residuals' scale, so those bits are as good as random.
 
 use super::numbers::{infinity, mantissa_bits};
+use super::scales::Scale;
 use super::symbols::{ESCAPE, FILL, Fields};
-use crate::simd::sixteen::{Register, Vector};
+use crate::simd::Register;
+use crate::simd::sixteen::Vector;
 
 /// The finest and the coarsest bin.
 ///
@@ -61,10 +63,9 @@ impl<W: Register> Code<W> {
 impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
     const MANTISSA: i64 = mantissa_bits(W::BITS);
 
-    /// Both must be in [`bin_range`], and `bin` no finer than `grid`.
     #[inline(always)]
-    pub fn new(bin: Vector<W::Narrow>, grid: Vector<W::Narrow>, gridded: bool) -> Self {
-        Self { bin: Vector::widened(bin), grid: Vector::widened(grid), gridded }
+    pub fn new(scale: Scale<W::Narrow>, gridded: bool) -> Self {
+        Self { bin: Vector::widened(scale.bin()), grid: Vector::widened(scale.grid()), gridded }
     }
 
     /// A float's signed bin, its significand, and how many low bits of that lie inside the bin.
@@ -119,54 +120,67 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
         }
     }
 
-    /// The words, given the next raw bits, and how many of those they used. Fills are left to the caller.
+    /// The words, given the next raw bits, and how many of those they used.
     ///
-    /// A float `guess` that is not finite counts as zero.
+    /// No `guess` counts as zero, and so does a float that is not finite.
     #[inline(always)]
     pub fn decode(
         self,
         symbol: Fields<W::Narrow>,
         raw: Vector<W>,
-        guess: Vector<W>,
+        guess: Option<Vector<W>>,
+        fill: i64,
     ) -> (Vector<W>, Vector<W>) {
-        let (zero, all) = (Vector::splat(0), Vector::splat(W::BITS));
+        let all = Vector::splat(W::BITS);
         let (head, extra, sign) = (
             Vector::<W>::widened(symbol.head()),
             Vector::widened(symbol.extra_bits()),
             Vector::widened(symbol.sign()),
         );
         let (word, used) = if FLOAT {
-            let offset = (head << extra | raw >> (all - extra)) ^ sign;
-            let signed =
-                (self.locate(guess)[0] & guess.float_abs().less(Vector::splat(infinity(W::BITS)))) + offset;
-            let index = signed ^ signed.negative();
-            // The raw bits go on where the index ends, until the significand is whole. So the two bins at zero,
-            // which span many exponents, name theirs by a run of zeros.
-            let (mut place, mut most_bits) = (raw << extra, all);
-            let mut place_zeros = place.leading_zeros();
-            if self.gridded {
-                most_bits = self.bin - self.grid;
-                place = place & (Vector::splat(-1) >> most_bits ^ -1);
-                place_zeros = place.equal(zero).select(Vector::splat(W::BITS << 7), place_zeros);
+            let mut signed = (head << extra | raw >> (all - extra)) ^ sign;
+            if let Some(guess) = guess {
+                signed = signed
+                    + (self.locate(guess)[0] & guess.float_abs().less(Vector::splat(infinity(W::BITS))));
             }
-            let zeros = (index.leading_zeros() + (Self::MANTISSA + 1 - W::BITS)).max(zero);
-            let inside = index
-                .equal(zero)
-                .select((place_zeros + (Self::MANTISSA + 1)).min(self.bin - 1), zeros.min(self.bin - 1));
-            let size =
-                (index << inside | place >> (all - inside)) + ((self.bin - 1 - inside) << Self::MANTISSA);
-            (
-                size | signed & (1 << (W::BITS - 1)),
-                extra + if self.gridded { inside.min(most_bits) } else { inside },
-            )
+            let (size, used) = self.float_size(signed ^ signed.negative(), raw << extra);
+            (size | signed & (1 << (W::BITS - 1)), extra + used)
         } else if self.gridded {
             let used = extra + self.bin - self.grid;
-            (self.on_grid(guess) + (((head << used | raw >> (all - used)) ^ sign) << self.grid), used)
+            let residual = ((head << used | raw >> (all - used)) ^ sign) << self.grid;
+            (if let Some(guess) = guess { residual + self.on_grid(guess) } else { residual }, used)
         } else {
             let used = extra + self.bin;
-            (guess + ((head << used | raw >> (all - used)) ^ sign), used)
+            let residual = (head << used | raw >> (all - used)) ^ sign;
+            (if let Some(guess) = guess { residual + guess } else { residual }, used)
         };
-        let escapes = Vector::widened(symbol.is_special());
-        (escapes.select(raw, word), escapes.select(all, used.min(all)))
+        // Of the two special symbols, the escape has the sign.
+        let is_special = extra.equal(Vector::splat(Fields::<W::Narrow>::SPECIAL));
+        (is_special.select(sign.select(raw, Vector::splat(fill)), word), is_special.select(sign & all, used))
+    }
+
+    /// The bits of a float without its sign, from its bin's `index` and its `place` in that, and the raw bits used.
+    ///
+    /// Those go on where the index ends, until the significand is whole. So the two bins at zero, which span many
+    /// exponents, name theirs by a run of zeros.
+    #[inline(always)]
+    fn float_size(self, index: Vector<W>, mut place: Vector<W>) -> (Vector<W>, Vector<W>) {
+        let (zero, all, most) = (Vector::splat(0), Vector::splat(W::BITS), self.bin - 1);
+        let wanted = if W::BITS == 32 && !self.gridded {
+            // Without a grid no such run is over 8 long, and the exponent of a conversion counts it soonest.
+            let leading = index.to_float().max((place >> 8).to_float() - (24 << Self::MANTISSA));
+            Vector::splat(127 + Self::MANTISSA) - (leading >> Self::MANTISSA)
+        } else {
+            let (is_at_zero, mut run_start) = (index.equal(zero), all);
+            if self.gridded {
+                place = place & (Vector::splat(-1) >> (self.bin - self.grid) ^ -1);
+                run_start = run_start | place.equal(zero) & (W::BITS << 7);
+            }
+            is_at_zero.select(place, index).leading_zeros()
+                + ((is_at_zero & run_start) + (Self::MANTISSA + 1 - W::BITS))
+        };
+        let inside = wanted.max(zero).min(most);
+        let size = (index << inside | place >> (all - inside)) + ((most - inside) << Self::MANTISSA);
+        (size, if self.gridded { inside.min(self.bin - self.grid) } else { inside })
     }
 }

@@ -7,7 +7,8 @@ use super::bits::{BitReader, BitWriter};
 use super::tiling::Group;
 use crate::Result;
 
-use crate::simd::sixteen::LANES;
+use super::model::Model;
+use crate::simd::{LANES, Level, vectorized};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Fills {
@@ -24,6 +25,20 @@ impl Fills {
             Self::Lanes(lanes) if lanes != 0 => Cow::Owned(group.without(lanes)),
             _ => Cow::Borrowed(group),
         }
+    }
+
+    /// Puts the fill in the lanes that have nothing else, where `words` has zeros.
+    pub fn restore(self, level: Level, model: &Model, words: &mut [u8]) {
+        let (Self::Lanes(lanes @ 1..), Some(fill @ 1..)) = (self, model.fill) else { return };
+        let (size, mut pattern) = (model.word.size(), [0; 8 * LANES]);
+        for (place, byte) in
+            pattern.iter_mut().enumerate().filter(|(place, _)| lanes >> (place / size % LANES) & 1 == 1)
+        {
+            *byte = fill.to_le_bytes()[place % size];
+        }
+        vectorized!(level, _ => for pair in words.chunks_mut(pattern.len()) {
+            pair.iter_mut().zip(&pattern).for_each(|(byte, fill)| *byte |= fill);
+        });
     }
 
     pub fn write(self, out: &mut BitWriter) {

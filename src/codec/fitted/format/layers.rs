@@ -3,7 +3,7 @@
 use super::header::Header;
 use super::model::Model;
 use super::predictor::Taps;
-use crate::simd::sixteen::LANES;
+use crate::simd::LANES;
 use crate::stage::buffer::Buffer;
 
 /// What one layer is coded with, in every segment.

@@ -16,7 +16,6 @@ pub(super) mod repeats;
 
 pub(super) mod tiling;
 pub(super) mod transfer;
-mod transpose;
 
 pub(super) mod model;
 pub(super) mod window;
@@ -32,7 +31,7 @@ pub(super) mod fills;
 pub(super) mod runs;
 
 pub(super) mod bins;
-pub(super) mod cursor;
+pub(super) mod scales;
 
 // The guess.
 pub(super) mod predictor;

@@ -3,6 +3,7 @@
 use super::bins::bin_range;
 use super::bits::{BitReader, BitWriter};
 use super::numbers::Word;
+use super::symbols::FIRST_SCALE_CONTEXT;
 use super::window::{Weights, Window};
 use crate::Result;
 
@@ -33,6 +34,11 @@ impl Model {
         bin_range(8 * self.word.size() as i64, self.word.is_float())
     }
 
+    /// The highest level, and the last of so many scale contexts.
+    pub fn scale_limits(&self, contexts: usize) -> [i64; 2] {
+        [2 * self.bin_range()[1] + 1, FIRST_SCALE_CONTEXT + contexts as i64 - 1]
+    }
+
     /// Bytes in each float of the predictor.
     pub fn guess_size(&self) -> usize {
         if self.precise && self.word == Word::F32 { 8 } else { self.word.size() }
@@ -47,32 +53,29 @@ impl Model {
     pub fn read(input: &mut BitReader, word: Word, fill: Option<u64>) -> Result<Self> {
         let (precise, gridded, per_tile) = (input.flag()?, input.flag()?, input.flag()?);
         let window = Window::read(input)?;
-        let shared =
-            (0..window.classes()).map(|class| Weights::read(input, window.terms_of(class).len(), 1, 1));
-        Ok(Self { word, fill, precise, gridded, shared: shared.collect::<Result<_>>()?, window, per_tile })
+        let mut shared = vec![Weights::default(); window.classes()];
+        for (class, weights) in shared.iter_mut().enumerate() {
+            weights.read(input, window.terms_of(class).count(), 1, 1)?;
+        }
+        Ok(Self { word, fill, precise, gridded, shared, window, per_tile })
     }
 }
 
-/// Evaluates `$body` with the registers of the model's words and guesses, and whether the words are floats.
+/// Calls a function that is generic over the registers of the model's words and guesses, and whether the words are floats.
+/// Its arguments are listed as in `vectorized!`.
 macro_rules! with_model {
-    ($level:expr, $model:expr, <$word:ident, $guess:ident, $float:ident> => $body:expr) => {{
+    ($level:expr, $model:expr, $function:ident $arguments:tt) => {{
         use $crate::codec::fitted::format::numbers::Word;
         match $model.word {
-            Word::I32 => with_model!(@ $level, $word = Narrow, $guess = Narrow, $float = false, $body),
-            Word::I64 => with_model!(@ $level, $word = Wide, $guess = Wide, $float = false, $body),
-            Word::F32 if $model.precise => with_model!(@ $level, $word = Narrow, $guess = Wide, $float = true, $body),
-            Word::F32 => with_model!(@ $level, $word = Narrow, $guess = Narrow, $float = true, $body),
-            Word::F64 => with_model!(@ $level, $word = Wide, $guess = Wide, $float = true, $body),
+            Word::I32 => with_model!(@ $level, $function<Narrow, Narrow, false> $arguments),
+            Word::I64 => with_model!(@ $level, $function<Wide, Wide, false> $arguments),
+            Word::F32 if $model.precise => with_model!(@ $level, $function<Narrow, Wide, true> $arguments),
+            Word::F32 => with_model!(@ $level, $function<Narrow, Narrow, true> $arguments),
+            Word::F64 => with_model!(@ $level, $function<Wide, Wide, true> $arguments),
         }
     }};
-    (@ $level:expr, $word:ident = $word_type:ident, $guess:ident = $guess_type:ident, $float:ident = $is_float:literal, $body:expr) => {
-        $crate::simd::sixteen::with_lanes!($level, <Narrow, Wide> => {
-            type $word = $word_type;
-            #[allow(dead_code)]
-            type $guess = $guess_type;
-            const $float: bool = $is_float;
-            $body
-        })
+    (@ $level:expr, $function:ident<$word:ident, $guess:ident, $float:literal> ($($name:ident: $kind:ty $(= $value:expr)?),*)) => {
+        $crate::simd::vectorized!($level, <S>($($name: $kind $(= $value)?),*) => $function::<S::$word, S::$guess, $float>($($name),*))
     };
 }
 pub(crate) use with_model;

@@ -2,246 +2,252 @@
 
 use super::model::Model;
 use super::numbers::infinity;
-use super::tiling::Group;
-use super::window::{Term, Weights, Window, power_of_two};
-use crate::simd::sixteen::{LANES, Register, Vector};
+use super::window::{Term, Weights, power_of_two};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Register};
 use crate::stage::buffer::{Buffer, Line};
 
-/// One term's coefficients, laid out for the lanes.
-struct Tap {
-    real: [Line; 2],
-    /// Negated in the odd lanes. The products are summed apart, and then change lanes.
-    imaginary: [Line; 2],
-    lag: usize,
+/// Whose coefficients a class has.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Kind {
+    #[default]
+    Shared,
+    Real,
+    Complex,
 }
 
-/// The taps of one class. The two that wait for the last value are kept apart, to be added last.
-#[derive(Default)]
+/// The coefficients of one class, laid out for the lanes.
+#[derive(Clone, Default)]
 pub(crate) struct Taps {
-    far: Vec<Tap>,
-    left: Option<Tap>,
-    mean: Option<Tap>,
-    is_complex: bool,
+    kind: Kind,
+    /// In the order of the sum: how many positions ago each value was coded, and the bits of its shared coefficient.
+    values: Vec<(usize, i64)>,
+    mean: Option<i64>,
+    /// For each of those, a vector of the tiles' own real parts. If they are complex, one of imaginary parts follows,
+    /// negated in the odd lanes: those products are summed apart, and then change lanes.
+    own: Vec<Line>,
+}
+
+/// The bits of the nearest float of the size that a model guesses in.
+fn guess_bits(model: &Model, value: f64) -> i64 {
+    if model.guess_size() == 4 { (value as f32).to_bits().into() } else { value.to_bits() as i64 }
 }
 
 impl Taps {
-    /// `lanes` is how many lanes each set of `weights` serves.
-    pub fn new(model: &Model, class: usize, weights: &Weights, lanes: usize, width: usize) -> Self {
-        let mut taps = Self { is_complex: lanes == 2 && weights.count > 0, ..Self::default() };
-        let lay_out = |values: [f64; LANES]| {
-            let mut lines = [Line::ZERO; 2];
-            match model.guess_size() {
-                4 => lines[0] = bytemuck::cast(values.map(|value| value as f32)),
-                _ => lines = bytemuck::cast(values),
-            }
-            lines
-        };
-        for (index, &term) in model.window.terms_of(class)[..weights.count].iter().enumerate().rev() {
-            let (mut real, mut imaginary) = ([0.0; LANES], [0.0; LANES]);
-            for (set, coefficient) in weights.sets[index..].iter().step_by(weights.count).enumerate() {
-                let value = coefficient.value();
-                real[set * lanes..][..lanes].fill(value[0]);
-                if lanes == 2 {
-                    imaginary[2 * set..][..2].copy_from_slice(&[value[1], -value[1]]);
-                }
-            }
-            let tap = Tap { real: lay_out(real), imaginary: lay_out(imaginary), lag: term.lag(width) };
-            match term {
-                Term::MEAN => taps.mean = Some(tap),
-                Term::LEFT => taps.left = Some(tap),
-                _ => taps.far.push(tap),
-            }
-        }
-        taps
-    }
-
     /// The taps of the model's shared weights, for each class.
     pub fn shared(model: &Model, width: usize) -> Vec<Self> {
-        model
-            .shared
-            .iter()
-            .enumerate()
-            .map(|(class, weights)| Self::new(model, class, weights, LANES, width))
-            .collect()
+        let taps = |(class, weights)| {
+            let mut taps = Self::default();
+            taps.set(model, class, weights, None, width);
+            taps
+        };
+        model.shared.iter().enumerate().map(taps).collect()
+    }
+
+    /// Where each tile has weights of its own, `parts` is the lanes of a tile.
+    fn set(&mut self, model: &Model, class: usize, weights: &Weights, parts: Option<usize>, width: usize) {
+        self.kind = parts.map_or(Kind::Shared, |parts| if parts == 2 { Kind::Complex } else { Kind::Real });
+        self.mean = None;
+        self.values.clear();
+        self.own.clear();
+        let mut terms: Vec<_> = model.window.terms_of(class).take(weights.count).enumerate().collect();
+        terms.reverse();
+        // The two that wait for the last value come last.
+        terms.sort_by_key(|&(_, term)| (term == Term::MEAN, term == Term::LEFT));
+        for (index, term) in terms {
+            let shared = guess_bits(model, weights.sets[index].value()[0]);
+            if term == Term::MEAN {
+                self.mean = Some(shared);
+            } else {
+                self.values.push((term.lag(width), shared));
+            }
+            let Some(parts) = parts else { continue };
+            let mut lanes = [[0.0; LANES]; 2];
+            for (set, coefficient) in weights.sets[index..].iter().step_by(weights.count).enumerate() {
+                let [real, imaginary] = coefficient.value();
+                let (first, last) = (set * parts, set * parts + parts - 1);
+                (lanes[0][first], lanes[0][last], lanes[1][first], lanes[1][last]) =
+                    (real, real, imaginary, -imaginary);
+            }
+            for &lanes in &lanes[..parts] {
+                match model.guess_size() {
+                    4 => self.own.push(bytemuck::cast(lanes.map(|value| value as f32))),
+                    _ => self.own.extend(bytemuck::cast::<_, [Line; 2]>(lanes)),
+                }
+            }
+        }
     }
 }
 
 /// The taps in force for a group, and room for the values that they read.
 pub(crate) struct Predictor<'a> {
+    model: &'a Model,
+    width: usize,
     shared: &'a [Taps],
-    /// For each class, the group's own taps if it has any.
-    pub own: Vec<Option<Taps>>,
+    /// Empty unless tiles may have weights of their own.
+    current: Vec<Taps>,
+    /// The rate of the moving mean in each column of a row without fills. The last one goes on.
+    rates: Vec<i64>,
+    /// A ring of values, and then each lane's count for the moving mean.
     history: Buffer,
 }
 
 impl<'a> Predictor<'a> {
-    pub fn new(model: &Model, shared: &'a [Taps], width: usize) -> Self {
+    pub fn new(model: &'a Model, shared: &'a [Taps], width: usize) -> Self {
         let lag = model.window.terms.iter().map(|term| term.lag(width)).max().unwrap_or(0);
+        let rate = |count: usize| match model.guess_size() {
+            4 => (1.0 / count as f32).to_bits().into(),
+            _ => (1.0 / count as f64).to_bits() as i64,
+        };
         Self {
+            model,
+            width,
             shared,
-            own: Vec::new(),
-            history: Buffer::new(lag.next_power_of_two() * LANES * model.guess_size()),
+            current: if model.per_tile { shared.to_vec() } else { Vec::new() },
+            rates: (1..=width.min(1 << model.window.mean_shift)).map(rate).collect(),
+            history: Buffer::new((lag.next_power_of_two() + 1) * LANES * model.guess_size()),
+        }
+    }
+
+    /// Gives a class the weights of each tile of the next group, or else the shared ones.
+    pub fn replace(&mut self, class: usize, own: Option<&Weights>, parts: usize) {
+        let taps = &mut self.current[class];
+        match own {
+            Some(weights) => taps.set(self.model, class, weights, Some(parts), self.width),
+            None if taps.kind != Kind::Shared => taps.clone_from(&self.shared[class]),
+            None => {}
         }
     }
 
     #[inline(always)]
-    pub fn scan<'b, G: Register>(
-        &'b mut self,
-        window: &'b Window,
-        group: &Group,
-        has_fill: bool,
-    ) -> Scan<'b, G> {
-        let zero = Vector::splat(0);
+    pub fn scan<G: Register>(&mut self, is_scattered: bool) -> Scan<'_, G> {
+        let window = &self.model.window;
+        let length = self.history.len() - Vector::<G>::BYTES;
+        let (history, counts) = self.history.split_at_mut(length);
+        let classes = if self.model.per_tile { &self.current } else { self.shared };
         Scan {
-            window,
-            shared: self.shared,
-            own: &self.own,
-            taps: &self.shared[0],
-            ring: self.history.len() / Vector::<G>::BYTES - 1,
-            history: &mut self.history,
-            width: group.width,
-            is_full: group.is_full,
-            row: 0,
-            column: 0,
+            classes,
+            border: window.border,
+            row_classes: classes,
+            ring: length / Vector::<G>::BYTES - 1,
+            history,
+            counts,
+            rates: if window.has_mean() { &self.rates } else { &[] },
+            slowest_rate: guess_bits(self.model, power_of_two(-(window.mean_shift as i32))),
+            is_scattered,
             position: 0,
-            is_idle: window.terms.is_empty(),
-            has_fill,
-            left: zero,
-            mean: MovingMean::new(window, has_fill),
-        }
-    }
-}
-
-/// The mean of a row so far, which forgets old values once it has seen enough of them.
-pub(crate) struct MovingMean<G: Register> {
-    pub value: Vector<G>,
-    seen: Vector<G>,
-    slowest_rate: Vector<G>,
-    is_used: bool,
-    /// From this column on, the rate is the slowest in all lanes.
-    settled: usize,
-}
-
-impl<G: Register> MovingMean<G> {
-    #[inline(always)]
-    pub fn new(window: &Window, has_fill: bool) -> Self {
-        Self {
-            value: Vector::splat(0),
-            seen: Vector::splat(0),
-            slowest_rate: Vector::splat_float(power_of_two(-(window.mean_shift as i32))),
-            is_used: window.has_mean(),
-            settled: if has_fill { usize::MAX } else { 1 << window.mean_shift },
-        }
-    }
-
-    #[inline(always)]
-    pub fn start_row(&mut self) {
-        (self.value, self.seen) = (Vector::splat(0), Vector::splat(0));
-    }
-
-    #[inline(always)]
-    pub fn push(&mut self, column: usize, value: Vector<G>, is_fill: Vector<G>) {
-        if self.is_used {
-            let mut rate = self.slowest_rate;
-            if column < self.settled {
-                let one = Vector::splat_float(1.0);
-                self.seen = self.seen.float_add(one.unless(is_fill));
-                rate = one.float_div(self.seen).max(rate).unless(is_fill);
-            }
-            self.value = self.value.float_add(value.float_sub(self.value).float_mul(rate));
+            mean: Vector::splat(0),
         }
     }
 }
 
 /// A walk over the positions of a group, row by row.
+///
+/// It holds only the mean in registers, which leaves the others to its caller.
 pub(crate) struct Scan<'a, G: Register> {
-    window: &'a Window,
-    shared: &'a [Taps],
-    own: &'a [Option<Taps>],
-    taps: &'a Taps,
+    classes: &'a [Taps],
+    border: [usize; 2],
+    row_classes: &'a [Taps],
     history: &'a mut [u8],
     ring: usize,
-    width: usize,
-    row: usize,
-    column: usize,
+    counts: &'a mut [u8],
+    rates: &'a [i64],
+    slowest_rate: i64,
+    is_scattered: bool,
     position: usize,
-    is_idle: bool,
-    has_fill: bool,
-    is_full: bool,
-    left: Vector<G>,
-    mean: MovingMean<G>,
+    mean: Vector<G>,
 }
 
 impl<G: Register> Scan<'_, G> {
     #[inline(always)]
-    fn sum<const COMPLEX: bool>(&self) -> Vector<G> {
+    pub fn start_row(&mut self, row: usize) {
+        let length = self.border[1] + 1;
+        self.row_classes = &self.classes[row.min(self.border[0]) * length..][..length];
+        self.mean = Vector::splat(0);
+        self.mean.store(self.counts, 0);
+    }
+
+    #[inline(always)]
+    fn value(&self, lag: usize) -> Vector<G> {
+        Vector::load(self.history, self.position.wrapping_sub(lag) & self.ring)
+    }
+
+    #[inline(always)]
+    fn shared_sum(&self, taps: &Taps) -> Vector<G> {
+        let mut sum = Vector::splat(0);
+        for &(lag, coefficient) in &taps.values {
+            sum = sum.float_add(Vector::splat(coefficient).float_mul(self.value(lag)));
+        }
+        match taps.mean {
+            Some(coefficient) => sum.float_add(Vector::splat(coefficient).float_mul(self.mean)),
+            None => sum,
+        }
+    }
+
+    #[inline(always)]
+    fn own_sum<const PARTS: usize>(&self, taps: &Taps) -> Vector<G> {
         let (mut real, mut imaginary) = (Vector::<G>::splat(0), Vector::<G>::splat(0));
+        let own: &[u8] = bytemuck::cast_slice(&taps.own);
         macro_rules! add {
-            ($tap:expr, $value:expr) => {
+            ($own:expr, $value:expr) => {
                 let value = $value;
-                real = real.float_add(Vector::load(bytemuck::bytes_of(&$tap.real), 0).float_mul(value));
-                if COMPLEX {
-                    imaginary = imaginary
-                        .float_add(Vector::load(bytemuck::bytes_of(&$tap.imaginary), 0).float_mul(value));
+                real = real.float_add(Vector::load($own, 0).float_mul(value));
+                if PARTS == 2 {
+                    imaginary = imaginary.float_add(Vector::load($own, 1).float_mul(value));
                 }
             };
         }
-        for tap in &self.taps.far {
-            add!(tap, Vector::load(self.history, self.position.wrapping_sub(tap.lag) & self.ring));
+        for (own, &(lag, _)) in own.chunks_exact(PARTS * Vector::<G>::BYTES).zip(&taps.values) {
+            add!(own, self.value(lag));
         }
-        if let Some(tap) = &self.taps.left {
-            add!(tap, self.left);
+        if taps.mean.is_some() {
+            add!(&own[own.len() - PARTS * Vector::<G>::BYTES..], self.mean);
         }
-        if let Some(tap) = &self.taps.mean {
-            add!(tap, self.mean.value);
-        }
-        if COMPLEX { real.float_add(imaginary.swap_pairs()) } else { real }
+        if PARTS == 2 { real.float_add(imaginary.swap_pairs()) } else { real }
     }
 
     /// The guess for the next position, as a word. A float may be infinite, or a NaN of any sign and payload.
     #[inline(always)]
-    pub fn guess<W: Register<Narrow = G::Narrow>, const FLOAT: bool>(&mut self) -> Vector<W> {
-        if self.is_idle {
-            return Vector::splat(0);
-        }
-        if self.column <= self.window.border[1] {
-            let class = self.window.class(self.row, self.column);
-            self.taps = if let Some(Some(own)) = self.own.get(class) { own } else { &self.shared[class] };
-        }
-        let sum =
-            if self.taps.is_complex { self.sum::<true>() } else { self.sum::<false>() }.to_float_of::<W>();
-        if FLOAT { sum } else { sum.to_integer() }
+    pub fn guess<W: Register<Narrow = G::Narrow>, const FLOAT: bool>(&self, column: usize) -> Vector<W> {
+        let taps = &self.row_classes[column.min(self.row_classes.len() - 1)];
+        let sum = match taps.kind {
+            Kind::Shared => self.shared_sum(taps),
+            Kind::Real => self.own_sum::<1>(taps),
+            Kind::Complex => self.own_sum::<2>(taps),
+        };
+        if FLOAT { sum.to_float_of() } else { sum.to_float_of::<W>().to_integer() }
     }
 
-    /// Records the word just coded. In a group with fills, the value to its left stands in for a fill, an infinity or a NaN.
+    /// Records the word just coded, which is 0 in an idle lane unless fills are scattered. If they are, the value to
+    /// its left stands in for a fill, an infinity or a NaN.
     #[inline(always)]
     pub fn push<W: Register<Narrow = G::Narrow>, const FLOAT: bool>(
         &mut self,
+        column: usize,
         word: Vector<W>,
-        is_fill: Vector<W::Narrow>,
+        is_fill: Vector<G::Narrow>,
     ) {
-        if self.is_idle {
-            return;
-        }
-        let value = if FLOAT { word } else { word.to_float() }.to_float_of::<G>();
-        if self.has_fill {
+        let mut value = if FLOAT { word } else { word.to_float() }.to_float_of::<G>();
+        if self.is_scattered {
             let is_fill = Vector::<G>::widened(is_fill);
             let is_missing = if FLOAT {
                 is_fill | Vector::splat(infinity(G::BITS) - 1).less(value.float_abs())
             } else {
                 is_fill
             };
-            self.left = is_missing.select(self.left, value);
-            self.mean.push(self.column, self.left, is_fill);
-        } else {
-            self.left = if self.is_full { value } else { value.unless(Vector::widened(is_fill)) };
-            self.mean.push(self.column, self.left, Vector::splat(0));
+            value = is_missing.select(if column == 0 { Vector::splat(0) } else { self.value(1) }, value);
+            if !self.rates.is_empty() {
+                let one = Vector::splat_float(1.0);
+                let count = Vector::load(self.counts, 0).float_add(one.unless(is_fill));
+                count.store(self.counts, 0);
+                let rate = one.float_div(count).max(Vector::splat(self.slowest_rate)).unless(is_fill);
+                self.mean = self.mean.float_add(value.float_sub(self.mean).float_mul(rate));
+            }
+        } else if !self.rates.is_empty() {
+            let rate = Vector::splat(self.rates[column.min(self.rates.len() - 1)]);
+            self.mean = self.mean.float_add(value.float_sub(self.mean).float_mul(rate));
         }
-        self.left.store(self.history, self.position & self.ring);
-        (self.position, self.column) = (self.position + 1, self.column + 1);
-        if self.column == self.width {
-            (self.row, self.column, self.left) = (self.row + 1, 0, Vector::splat(0));
-            self.mean.start_row();
-        }
+        value.store(self.history, self.position & self.ring);
+        self.position += 1;
     }
 }

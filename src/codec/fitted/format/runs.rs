@@ -4,7 +4,8 @@ use super::bits::{BitReader, BitWriter};
 use super::model::Model;
 use super::tiling::Group;
 use crate::Result;
-use crate::simd::sixteen::{LANES, Register, Vector};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Register};
 
 pub(crate) const LONGEST_RUN: usize = 11;
 /// Levels, and the changes that a profile makes to them, stay within this of zero.
@@ -36,15 +37,10 @@ impl Runs {
             _ => Some((row + self.rows, 0)).filter(|corner| corner.0 < height),
         })
     }
-
-    #[inline(always)]
-    pub fn starts_at(self, row: usize, column: usize) -> bool {
-        (row & (self.rows - 1)) | (column & (self.columns - 1)) == 0
-    }
 }
 
-/// What encoder and decoder both remember about scales, from one group of a segment to the next.
-pub(crate) struct Scales {
+/// What encoder and decoder both remember about runs, from one group of a segment to the next.
+pub(crate) struct RunState {
     pub levels: [i32; LANES],
     pub grids: [i32; LANES],
     pub run_size: usize,
@@ -52,7 +48,7 @@ pub(crate) struct Scales {
     pub profile: Vec<i32>,
 }
 
-impl Scales {
+impl RunState {
     pub fn new(level: i32, grid: i32, width: usize) -> Self {
         Self { levels: [level; LANES], grids: [grid; LANES], run_size: 0, profile: vec![0; width] }
     }

@@ -2,7 +2,7 @@
 
 use super::bits::{BitReader, BitWriter};
 use crate::Result;
-use crate::simd::sixteen::LANES;
+use crate::simd::LANES;
 
 /// A state lies between this and 2^31, so that it is positive as a signed lane.
 pub(crate) const LOWEST_STATE: i64 = 1 << 15;

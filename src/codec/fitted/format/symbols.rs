@@ -1,6 +1,7 @@
 //! The symbols, and the contexts that they are coded in.
 
-use crate::simd::sixteen::{Register, Vector};
+use crate::simd::Register;
+use crate::simd::sixteen::Vector;
 
 pub(crate) const SYMBOLS: usize = 128;
 /// The fill word. The symbols below it are twice a size, plus 1 if the offset is negative.
@@ -21,7 +22,8 @@ pub(crate) struct Fields<N: Register>(pub Vector<N>);
 
 impl<N: Register> Fields<N> {
     pub const BITS: i64 = 0xf000_000f;
-    const SPECIAL: i64 = 15;
+    /// The extra bits of a fill or an escape.
+    pub const SPECIAL: i64 = 15;
 
     /// The top bits of the size.
     #[inline(always)]

@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::bits::{BitReader, BitWriter};
 use super::planes::{Planes, Tile};
 use crate::Result;
-use crate::simd::sixteen::{LANES, Register, Vector};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Register};
 
 /// The most positions in a tile. It bounds a decoder's scratch memory.
 pub(crate) const TILE_POSITIONS: usize = 16384;
@@ -58,9 +59,11 @@ impl Group {
         Self { widths, is_full: self.is_full && lanes == 0, ..self.clone() }
     }
 
-    /// Whether each lane has all of a row or none of it.
-    pub fn has_whole_rows(&self) -> bool {
-        self.widths.iter().all(|&width| width == 0 || width as usize == self.width)
+    /// The least height and width of the lanes that are not idle throughout.
+    pub fn smallest(&self) -> [usize; 2] {
+        let least =
+            |sizes: &[u32; LANES]| sizes.iter().fold(u32::MAX, |least, size| least.min(size.wrapping_sub(1)));
+        [&self.heights, &self.widths].map(|sizes| least(sizes).wrapping_add(1) as usize)
     }
 
     pub fn tiles(&self) -> &[Tile] {

@@ -1,14 +1,13 @@
 //! Moves a group's numbers between their places in the chunk and their lanes.
 
 use bytemuck::Pod;
-use fearless_simd::Simd;
 
 use super::numbers::{Numbers, narrow, widen};
-use super::planes::Planes;
+use super::planes::{Planes, Tile};
 use super::tiling::Group;
-use super::transpose::{self, BLOCK_BYTES};
 use crate::Scalar;
-use crate::simd::sixteen::LANES;
+use crate::simd::sixteen::transpose;
+use crate::simd::{LANES, NarrowRegister};
 use crate::simd::{Level, vectorized};
 
 /// Columns that each lane moves in one turn, so that their lines of words stay in the first-level cache.
@@ -32,7 +31,7 @@ trait Mover {
     fn neighbours<const COUNT: usize>(&mut self, offset: usize, slot: usize);
 
     /// Moves as many neighbours as there are tiles from each offset on, into positions `step` apart. Only for [`Self::IS_SQUARE`].
-    fn block<S: Simd>(&mut self, simd: S, offsets: &[usize; LANES], slot: usize, step: usize);
+    fn block<R: NarrowRegister>(&mut self, offsets: &[usize; LANES], slot: usize, step: usize);
 }
 
 fn walk<M: Mover>(level: Level, mut mover: M, planes: &Planes, group: &Group) {
@@ -51,17 +50,17 @@ fn walk<M: Mover>(level: Level, mut mover: M, planes: &Planes, group: &Group) {
     } else if is_regular && are_neighbours(M::TILES / 4) {
         vectorized!(level, _ => by_neighbours::<M, 4>(&mut mover, &starts, planes, group));
     } else if by_blocks && group.is_full && stride == M::SIZE && width >= M::TILES {
-        vectorized!(level, simd => for row in 0..group.height {
+        vectorized!(level, <S, M: Mover>(mover: M, planes: &Planes, group: &Group, starts: [usize; LANES], tiles: &[Tile], width: usize) => for row in 0..group.height {
             starts.iter_mut().zip(tiles).for_each(|(start, tile)| *start = planes.row_start(tile, row));
             // The last block overlaps the one before it.
             for column in (0..width).step_by(M::TILES).map(|column| column.min(width - M::TILES)) {
-                mover.block(simd, &starts.map(|start| start + column * M::SIZE), (row * width + column) * M::TILES, 1);
+                mover.block::<S::Narrow>(&starts.map(|start| start + column * M::SIZE), (row * width + column) * M::TILES, 1);
             }
         });
     } else if by_blocks && is_regular && planes.row.stride == M::SIZE && group.height >= M::TILES {
-        vectorized!(level, simd => for row in (0..group.height).step_by(M::TILES).map(|row| row.min(group.height - M::TILES)) {
+        vectorized!(level, <S, M: Mover>(mover: M, group: &Group, starts: [usize; LANES], stride: usize, width: usize) => for row in (0..group.height).step_by(M::TILES).map(|row| row.min(group.height - M::TILES)) {
             for column in 0..width {
-                mover.block(simd, &starts.map(|start| start + row * M::SIZE + column * stride), (row * width + column) * M::TILES, width);
+                mover.block::<S::Narrow>(&starts.map(|start| start + row * M::SIZE + column * stride), (row * width + column) * M::TILES, width);
             }
         });
     } else if is_regular && width < 24 {
@@ -115,7 +114,7 @@ fn by_neighbours<M: Mover, const COUNT: usize>(
 /// The offsets of the lines of words in the block that starts at `slot`.
 #[inline(always)]
 fn word_lines<M: Mover>(slot: usize, step: usize) -> [usize; LANES] {
-    std::array::from_fn(|line| slot * M::SIZE + line * step * BLOCK_BYTES)
+    std::array::from_fn(|line| slot * M::SIZE + line * step * 4 * LANES)
 }
 
 struct Gather<'a, N, W, const PARTS: usize> {
@@ -192,9 +191,8 @@ impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Gather<'_, N, W, PARTS>
     }
 
     #[inline(always)]
-    fn block<S: Simd>(&mut self, simd: S, offsets: &[usize; LANES], slot: usize, step: usize) {
-        transpose::block(
-            simd,
+    fn block<R: NarrowRegister>(&mut self, offsets: &[usize; LANES], slot: usize, step: usize) {
+        transpose::<R>(
             Self::SIZE,
             self.chunk,
             offsets,
@@ -231,9 +229,8 @@ impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Scatter<'_, N, W, PARTS
     }
 
     #[inline(always)]
-    fn block<S: Simd>(&mut self, simd: S, offsets: &[usize; LANES], slot: usize, step: usize) {
-        transpose::block(
-            simd,
+    fn block<R: NarrowRegister>(&mut self, offsets: &[usize; LANES], slot: usize, step: usize) {
+        transpose::<R>(
             Self::SIZE,
             bytemuck::cast_slice(self.words),
             &word_lines::<Self>(slot, step),

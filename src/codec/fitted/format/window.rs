@@ -58,11 +58,6 @@ impl Window {
         (self.border[0] + 1) * (self.border[1] + 1)
     }
 
-    #[inline(always)]
-    pub fn class(&self, row: usize, column: usize) -> usize {
-        row.min(self.border[0]) * (self.border[1] + 1) + column.min(self.border[1])
-    }
-
     /// The rows and columns of a class in a tile of this size.
     pub fn extent(&self, class: usize, size: [usize; 2]) -> [std::ops::Range<usize>; 2] {
         let first = [class / (self.border[1] + 1), class % (self.border[1] + 1)];
@@ -76,11 +71,12 @@ impl Window {
     }
 
     /// The terms that a class has, in order.
-    pub fn terms_of(&self, class: usize) -> Vec<Term> {
+    pub fn terms_of(&self, class: usize) -> impl Iterator<Item = Term> {
         let [rows, columns] = self.extent(class, [0; 2]);
-        let is_inside =
-            |term: &Term| term.first_position()[0] <= rows.start && term.first_position()[1] <= columns.start;
-        self.terms.iter().copied().filter(is_inside).collect()
+        let is_inside = move |term: &Term| {
+            term.first_position()[0] <= rows.start && term.first_position()[1] <= columns.start
+        };
+        self.terms.iter().copied().filter(is_inside)
     }
 
     pub fn write(&self, out: &mut BitWriter) {
@@ -158,12 +154,15 @@ impl Weights {
         }
     }
 
-    pub fn read(input: &mut BitReader, terms: usize, sets: usize, parts: usize) -> Result<Self> {
+    /// Replaces these weights, and keeps their memory.
+    pub fn read(&mut self, input: &mut BitReader, terms: usize, sets: usize, parts: usize) -> Result<()> {
         let count = input.number(terms)?;
-        let mut sets = vec![Coefficient::default(); count * sets];
+        self.count = count;
+        self.sets.clear();
+        self.sets.resize(count * sets, Coefficient::default());
         let (mut width, mut shift) = (0, 0);
         for term in 0..count {
-            for coefficient in sets[term..].iter_mut().step_by(count) {
+            for coefficient in self.sets[term..].iter_mut().step_by(count) {
                 width = input.change(width, 0..=MOST_COEFFICIENT_BITS)?;
                 if width > 0 {
                     shift = input.change(shift, SHIFTS)?;
@@ -174,6 +173,6 @@ impl Weights {
                 }
             }
         }
-        Ok(Self { count, sets })
+        Ok(())
     }
 }

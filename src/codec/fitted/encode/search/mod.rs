@@ -20,8 +20,8 @@ use crate::codec::fitted::format::numbers::Numbers;
 use crate::codec::fitted::format::planes::{Axis, Planes};
 
 use crate::codec::fitted::format::tiling::Tiling;
+use crate::simd::LANES;
 use crate::simd::float_mode::with_ieee_floats;
-use crate::simd::sixteen::LANES;
 
 /// The richest kind of predictor that the search may use.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]

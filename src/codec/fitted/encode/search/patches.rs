@@ -14,8 +14,8 @@ use crate::codec::fitted::format::predictor::{Predictor, Taps};
 use crate::codec::fitted::format::tiling::{Group, TILE_WIDTH};
 use crate::codec::fitted::format::transfer;
 use crate::codec::fitted::format::window::{Coefficient, Term, Weights, Window};
-use crate::simd::Level;
-use crate::simd::sixteen::{LANES, Vector, with_lanes};
+use crate::simd::sixteen::Vector;
+use crate::simd::{LANES, Level, vectorized};
 use crate::stage::buffer::Buffer;
 
 /// Small tiles from all over the chunk, as the words of the main layer.
@@ -129,10 +129,10 @@ impl Patches {
         for words in self.words().into_iter().take(groups) {
             residuals::measure(self.level, model, &mut predictor, words, &mut guesses, &mut measures);
             for (row, measures) in measures.chunks_exact(width * LANES * 4).enumerate() {
-                let totals: [[f32; LANES]; 2] = with_lanes!(self.level, <N, Wide> => {
-                    let [mut sums, mut counts] = [Vector::<N>::splat(0); 2];
+                let totals: [[f32; LANES]; 2] = vectorized!(self.level, <S>(columns: &[f32] = &columns[..], measures: &[u8]) -> [[f32; LANES]; 2] => {
+                    let [mut sums, mut counts] = [Vector::<S::Narrow>::splat(0); 2];
                     for (column, &weight) in columns.iter().enumerate() {
-                        let (size, weight) = (Vector::<N>::load(measures, column) & ((1 << SIZE_BITS) - 1), Vector::splat_float(weight.into()));
+                        let (size, weight) = (Vector::<S::Narrow>::load(measures, column) & ((1 << SIZE_BITS) - 1), Vector::splat_float(weight.into()));
                         sums = sums.float_add(size.to_float().float_mul(weight));
                         counts = counts.float_add(weight & Vector::splat(0).less(size));
                     }

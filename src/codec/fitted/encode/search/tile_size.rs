@@ -5,7 +5,7 @@ use crate::codec::fitted::encode::tuning::{Effort, tile_size::*};
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::planes::Planes;
 use crate::codec::fitted::format::tiling::TILE_WIDTH;
-use crate::simd::sixteen::LANES;
+use crate::simd::LANES;
 
 /// The height and width for `count` of these planes.
 pub(super) fn choose(

@@ -10,7 +10,7 @@ use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::numbers::Word;
 use crate::codec::fitted::format::planes::Planes;
 use crate::codec::fitted::format::window::{REACH, Term, Weights, Window};
-use crate::simd::sixteen::LANES;
+use crate::simd::LANES;
 
 /// One way to see the chunk, with shared weights fitted.
 pub(super) struct Trial {
