@@ -7,6 +7,7 @@ Imports go one way, up this list:
     layouts/    one module for each telescope, and the models of their noise
     rounding/   rounding a dataset, the veto on it, and the record that it leaves
     verify/     decoding a file, or comparing two; knows nothing of how they were written
+    fits/       FITS and filterbank files, in and out
     convert/    planning, writing and publishing files, here or on a cluster
     verification, inspection, benchmark: the other commands, on files and trees
 
@@ -16,8 +17,9 @@ The functions `convert` and `verify` hide the packages of those names, so reach 
 
 from .benchmark import bench
 from .convert import convert
+from .convert.restoration import restore
 from .errors import ArchiveError
 from .inspection import inspect
 from .verification import verify
 
-__all__ = ["ArchiveError", "bench", "convert", "inspect", "verify"]
+__all__ = ["ArchiveError", "bench", "convert", "inspect", "restore", "verify"]

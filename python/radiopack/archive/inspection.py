@@ -12,6 +12,8 @@ from ..chunk import describe
 from ..errors import CorruptError, TooNewError
 from ..filter import FILTER_ID
 from .errors import ArchiveError, StrPath, as_text, blame
+from .fits.recognition import is_original
+from .fits.record import Original, is_taken_in, original_of
 from .hdf5 import files, folders
 from .hdf5.boxes import Shape, corner
 from .hdf5.stored import Stage, Stored, datasets
@@ -50,12 +52,13 @@ class DatasetReport:
 
 @dataclass(frozen=True)
 class Inspection:
-    """One file."""
+    """One file. `original` is the FITS or filterbank file that it restores, if any."""
 
     file: str
     layout: str
     bytes: int
     datasets: list[DatasetReport]
+    original: Original | None = None
 
 
 @dataclass(frozen=True)
@@ -95,9 +98,13 @@ def inspect_each(paths: folders.Paths) -> Iterator[Inspection | ArchiveError]:
 
 
 def _inspect_file(path: str) -> Inspection:
+    if is_original(path):
+        raise ArchiveError(path, "it is not an HDF5 file; `radiopack convert` takes it in as one")
     with files.opened(path) as opened, blame(path):
         reports = sorted(map(_report, datasets(opened)), key=lambda report: report.path)
-        return Inspection(path, recognise(opened).name, os.path.getsize(path), reports)
+        original = original_of(opened) if is_taken_in(opened) else None
+        layout = original.format if original else recognise(opened).name
+        return Inspection(path, layout, os.path.getsize(path), reports, original)
 
 
 def _report(data: Stored) -> DatasetReport:

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from .errors import ArchiveError, Problem, StrPath, blame
+from .fits import checking
+from .fits.recognition import is_original
 from .hdf5 import folders
 from .hdf5.folders import Paths
 from .hdf5.resources import Progress, Resources, check_threads
-from .verify.whole_file import FileVerification, verify_file
+from .verify.whole_file import FileVerification
 
 
 @dataclass(frozen=True)
@@ -141,9 +143,10 @@ def _paired_trees(root: str, original: str) -> Iterator[_Pair | FileVerification
         except ArchiveError as error:
             yield FileVerification(new, old, "other", str(error))
             continue
-        below = []
+        below, renamed = [], checking.partners(new, here, old, there)
+        there = there.difference(renamed.values()).union(renamed)
         for name in sorted(here | there):
-            a, b = os.path.join(new, name), os.path.join(old, name)
+            a, b = os.path.join(new, name), os.path.join(old, renamed.get(name, name))
             if name not in here:
                 yield _failed(ArchiveError(a, "it is missing"), b)
             elif name not in there:
@@ -157,13 +160,14 @@ def _paired_trees(root: str, original: str) -> Iterator[_Pair | FileVerification
 
 def _verify_pair(pair: _Pair, exact: bool, resources: Resources) -> FileVerification:
     new, old, in_tree = pair
-    if not in_tree or old is None:
-        return verify_file(new, old, exact, resources)
+    copies = old is not None and is_original(new) and is_original(old)
+    if old is None or not (in_tree or copies):
+        return checking.verify(new, old, exact, resources)
     with blame(new):
-        if os.path.islink(new) and os.path.islink(old):
+        if in_tree and os.path.islink(new) and os.path.islink(old):
             same = os.readlink(new) == os.readlink(old)
-        elif folders.holds_hdf5(old):
-            return verify_file(new, old, exact, resources)
+        elif not copies and (folders.holds_hdf5(old) or (is_original(old) and folders.holds_hdf5(new))):
+            return checking.verify(new, old, exact, resources)
         elif os.path.isfile(new) and os.path.isfile(old):
             same = _same_bytes(new, old)
         else:

@@ -17,10 +17,11 @@ from .convert import convert
 from .demo import demo
 from .inspect import inspect
 from .plugin_path import plugin_path
+from .restore import restore
 from .shared import FAILED, complain, examples
 from .verify import verify
 
-__all__ = ["bench", "convert", "demo", "inspect", "main", "plugin_path", "verify"]
+__all__ = ["bench", "convert", "demo", "inspect", "main", "plugin_path", "restore", "verify"]
 
 
 class _Commands(click.Group):
@@ -59,5 +60,5 @@ def main() -> None:
     """Compress radio-telescope data in HDF5 files."""
 
 
-for _command in (convert, verify, inspect, bench, plugin_path, demo):
+for _command in (convert, restore, verify, inspect, bench, plugin_path, demo):
     main.add_command(_command)

@@ -1,6 +1,7 @@
 """`radiopack convert`."""
 
 import sys
+from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
@@ -28,6 +29,7 @@ def _fraction(given: str | float) -> float:
         "radiopack convert night.h5 small.h5 --fraction 0.1%",
         "radiopack convert model.h5 small.h5 --tolerance /vis:1e-4rms",
         "radiopack convert model.h5 packed/ --chunks bulk --preset max",
+        "radiopack convert obs.fits obs.h5",
         "radiopack convert packed.h5 plain.h5 --filter gzip",
     )
 )
@@ -75,6 +77,7 @@ def _fraction(given: str | float) -> float:
     "share of its RMS. Repeatable.",
 )
 @click.option("--round-where-possible", is_flag=True, help="Convert losslessly what cannot be rounded.")
+@click.option("--fits", is_flag=True, help="In a tree, take in FITS and filterbank files too, as NAME.h5.")
 @click.option("--overwrite", is_flag=True, help="Replace existing targets.")
 @click.option("--force", is_flag=True, help="Go ahead where only caution forbids it, as for a read-only SRC.")
 @click.option("--dry-run", is_flag=True, help="Write nothing; say what would be done, and estimate sizes.")
@@ -82,17 +85,30 @@ def _fraction(given: str | float) -> float:
 @click.option("--scheduler", metavar="ADDRESS", help="Run the files on this Dask cluster.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only errors.")
 @JSON
-def convert(source: str, target: str | None, as_json: bool, quiet: bool, **options: Any) -> None:
-    """Convert a file or a folder tree, and verify the result.
+def convert(**arguments: Any) -> None:
+    """Convert an HDF5, FITS or filterbank file or a folder tree, and verify the result.
 
     It is lossless unless asked to round, and makes nothing larger unless asked for a filter, chunks or an
     axis order. If DST ends in a slash, the file goes into that folder.
     """
+    carry_out(archive.convert, "converted", **arguments)
+
+
+def carry_out(
+    work: Callable[..., Conversion],
+    verb: str,
+    source: str,
+    target: str | None,
+    as_json: bool,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Run `convert` or `restore`, and report what became of each file."""
     if (target is None) != options["in_place"]:
         raise click.UsageError("give either DST or --in-place, and not both")
     try:
         with nullcontext() if quiet else text.progress_bar() as progress:
-            result = archive.convert(source, target, progress=progress, **options)
+            result = work(source, target, progress=progress, **options)
     except OptionError as error:
         name, _, cause = str(error).partition(" ")
         raise click.UsageError(f"--{name.replace('_', '-')} {cause}") from None
@@ -104,18 +120,18 @@ def convert(source: str, target: str | None, as_json: bool, quiet: bool, **optio
     except KeyboardInterrupt as interrupt:
         finished = getattr(interrupt, "finished", None)
         if finished and (finished.files or as_json):
-            _report(finished, as_json, quiet)
+            _report(finished, verb, as_json, quiet)
         raise
-    _report(result, as_json, quiet)
+    _report(result, verb, as_json, quiet)
     if not result.ok:
         sys.exit(FAILED)
 
 
-def _report(result: Conversion, as_json: bool, quiet: bool) -> None:
+def _report(result: Conversion, verb: str, as_json: bool, quiet: bool) -> None:
     for file in result.files:
         if file.error:
             complain(file.error)
     if as_json:
         print_json(summary.conversion_summary(result))
     elif not quiet:
-        print_lines(summary.conversion_lines(result))
+        print_lines(summary.conversion_lines(result, verb))

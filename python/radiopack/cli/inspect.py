@@ -106,6 +106,10 @@ def _cells(data: DatasetReport) -> dict[str, str]:
 
 def _file_lines(file: Inspection, width: int | None) -> Iterator[str]:
     yield plain(f"{file.file}: {file.layout} layout, {text.size(file.bytes)}")
+    if original := file.original:
+        yield plain(
+            f"restores {original.name}, {text.size(original.bytes)}, SHA-256 {original.sha256[:16]}..."
+        )
     rows = [_cells(data) for data in file.datasets]
     if not rows:
         yield "no datasets"

@@ -30,10 +30,10 @@ def conversion_summary(conversion: Conversion) -> dict[str, Any]:
     }
 
 
-def _file_lines(file: FileResult, dry_run: bool) -> Iterator[str]:
+def _file_lines(file: FileResult, dry_run: bool, verb: str) -> Iterator[str]:
     if file.status == "converted":
         change = _change(file.source_bytes, file.target_bytes, dry_run)
-        outcome = f"would be converted, {change}" if dry_run else f"{change}, verified"
+        outcome = f"would be {verb}, {change}" if dry_run else f"{change}, verified"
         yield f"{file.target}: {file.layout} layout, {outcome}"
     elif file.status != "failed" and (dry_run or file.notes):
         yield f"{file.target}: {'would be ' * dry_run}{file.status}"
@@ -41,14 +41,15 @@ def _file_lines(file: FileResult, dry_run: bool) -> Iterator[str]:
     yield from (f"  {note}" for note in file.notes)
 
 
-def conversion_lines(conversion: Conversion) -> Iterator[str]:
+def conversion_lines(conversion: Conversion, verb: str = "converted") -> Iterator[str]:
     dry_run, total = conversion.dry_run, conversion_summary(conversion)
     for file in conversion.files:
-        yield from map(plain, _file_lines(file, dry_run))
+        yield from map(plain, _file_lines(file, dry_run, verb))
     statuses = ("converted", "copied", "skipped", "failed")
     counts = ", ".join(
         f"{total[status]} {'would be ' * dry_run}{status}" for status in statuses if total[status]
     )
+    counts = counts.replace("converted", verb)
     change = _change(total["source_bytes"], total["target_bytes"], dry_run)
     ending = "; a dry run, so nothing was written" if dry_run else f" in {conversion.seconds:.1f} s"
     yield f"{counts.replace('would be failed', 'would fail') or 'no files'}: {change}{ending}"

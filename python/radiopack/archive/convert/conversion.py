@@ -11,7 +11,7 @@ from pathlib import Path
 from ..errors import ArchiveError, StrPath, blame
 from ..hdf5.resources import Progress
 from ..rounding.request import Tolerances, parse_tolerances
-from . import cluster, staging
+from . import cluster, originals, staging
 from .dispatch import run_task
 from .options import Conversion, FileResult, Options, as_fraction
 from .selection import Chunks, chunk_rules, patterns
@@ -41,14 +41,15 @@ def convert(
     dry_run: bool = False,
     quiet: bool = False,
     tolerance: Tolerances = None,
+    fits: bool = False,
 ) -> Conversion:
-    """Convert an HDF5 file or a folder tree, and compare each result with its source before it is named.
+    """Convert a file or a folder tree, and compare each result with its source before it is named.
 
     A single file that fails raises ArchiveError. In a tree the others go on, so look at the result's `ok`.
     If it is interrupted, the KeyboardInterrupt has the attribute `finished`: a result for the files so far.
 
     Args:
-        source: A file or a folder.
+        source: An HDF5, FITS or filterbank file, or a folder.
         target: The new file or folder, or with a final "/", a folder to put the file in. Not with `in_place`.
         in_place: Replace the source.
         preset: "fast", "default" or "max".
@@ -70,6 +71,7 @@ def convert(
         quiet: Report no progress.
         tolerance: Round these datasets so that no real number moves by more than T, or T times their RMS:
             "PATH:T" or "PATH:Trms"; or a list of those, or a dict by path. Not with a fraction.
+        fits: In a tree, take in FITS and filterbank files as NAME.h5, instead of copying them.
     """
     if (target is None) != bool(in_place):
         raise ValueError("give either a target or in_place, and not both")
@@ -89,15 +91,25 @@ def convert(
         round_where_possible=round_where_possible,
         dry_run=dry_run,
         tolerance=parse_tolerances(tolerance),
+        fits=fits,
     )
-    started, results = time.monotonic(), list[FileResult]()
+    return run(source, target, options, scheduler, None if quiet else progress)
+
+
+def run(
+    source: StrPath,
+    target: StrPath | None,
+    options: Options,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Conversion:
+    started, results, dry_run = time.monotonic(), list[FileResult](), options.dry_run
 
     def so_far() -> Conversion:
         return Conversion(sorted(results, key=lambda file: file.source), time.monotonic() - started, dry_run)
 
     with blame(source):
         is_tree = stat.S_ISDIR(os.stat(source).st_mode)
-    progress = None if quiet else progress
     try:
         if is_tree:
             root = Task(Path(source), None if target is None else Path(target), options)
@@ -118,9 +130,11 @@ def _convert_file(
     task = Task(source, None if target is None else Path(target), options)
     # A Path forgets a final slash, so look at the text.
     if target is not None and os.path.basename(target) in ("", "."):
-        task = Task(source, Path(target, source.name), options)
+        task = originals.renamed(Task(source, Path(target, source.name), options))
         if not options.dry_run:
             staging.make_folder(Path(target))
+    elif target is None:
+        task = originals.renamed(task)
     if not options.dry_run:
         final = task.target or source.resolve()
         staging.clear_leftovers(final.parent, final)

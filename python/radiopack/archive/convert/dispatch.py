@@ -1,12 +1,13 @@
-"""Running one task: a link is copied, an HDF5 file is repacked, and in a tree any other file is copied."""
+"""Running one task: the content of its source says whether it is repacked, taken in, restored or copied."""
 
 import os
 import time
 
 from ..errors import ArchiveError, blame
+from ..fits.recognition import format_of
 from ..hdf5 import files
 from ..hdf5.resources import Progress
-from . import staging
+from . import originals, staging
 from .options import FileResult
 from .repack import repack
 from .task import Job, Task
@@ -26,6 +27,8 @@ def run_task(task: Task, progress: Progress | None = None) -> FileResult:
     with blame(task.source, writing=task.target or task.source):
         if task.in_tree and task.source.is_symlink():
             _copy_link(task, result)
+        elif originals.was_moved(task):
+            result.status = "skipped"
         else:
             with files.held(task.source) as source:
                 _run(Job(task, source, result, progress))
@@ -34,10 +37,15 @@ def run_task(task: Task, progress: Progress | None = None) -> FileResult:
 
 
 def _run(job: Job) -> None:
-    if files.is_hdf5(job.source) or not job.task.in_tree:
+    kind, alone = format_of(job.source), not job.task.in_tree
+    if job.options.restore:
+        originals.restore(job)
+    elif kind and (alone or job.options.fits):
+        originals.take_in(job, kind)
+    elif alone or (files.is_hdf5(job.source) and not kind):
         repack(job)
-    elif not (job.resumes and job.keeps_target(job.target_fault(job.differs_from_source))):
-        job.copy()
+    else:
+        job.copy_once()
 
 
 def _copy_link(task: Task, result: FileResult) -> None:

@@ -45,6 +45,9 @@ class Options:
     round_where_possible: bool = False
     dry_run: bool = False
     tolerance: tuple[Limit, ...] = ()
+    fits: bool = False
+    # The other way: from what was taken in to its original.
+    restore: bool = False
 
     def __post_init__(self) -> None:
         for name, given, choices in (("preset", self.preset, PRESETS), ("filter", self.new_filter, FILTERS)):

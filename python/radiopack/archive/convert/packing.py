@@ -41,6 +41,18 @@ def space_of(data: Stored, order: Shape | None) -> Id:
     return data.id.get_space()
 
 
+def add_filter(settings: Id, options: Options) -> None:
+    if options.new_filter == "radiopack":
+        settings.set_filter(FILTER_ID, h5z.FLAG_OPTIONAL, Filter(options.preset).filter_options)
+    elif options.new_filter == "gzip":
+        settings.set_shuffle()
+        settings.set_deflate(_GZIP_LEVEL)
+    elif options.new_filter == "bitshuffle":
+        import hdf5plugin  # noqa: F401  # Registers the filter.
+
+        settings.set_filter(BITSHUFFLE_ID, h5z.FLAG_OPTIONAL, _BITSHUFFLE_VALUES)
+
+
 class Packer:
     """Carries out the step of a dataset that gets new chunks. Use it inside a job of its `resources`."""
 
@@ -63,15 +75,7 @@ class Packer:
             new.remove_filter(h5z.FILTER_ALL)
         new.set_chunk(permuted(self._chunks, self._order))
         new.set_alloc_time(h5d.ALLOC_TIME_INCR)
-        if self._filter == "radiopack":
-            new.set_filter(FILTER_ID, h5z.FLAG_OPTIONAL, Filter(self._options.preset).filter_options)
-        elif self._filter == "gzip":
-            new.set_shuffle()
-            new.set_deflate(_GZIP_LEVEL)
-        elif self._filter == "bitshuffle":
-            import hdf5plugin  # noqa: F401  # Registers the filter.
-
-            new.set_filter(BITSHUFFLE_ID, h5z.FLAG_OPTIONAL, _BITSHUFFLE_VALUES)
+        add_filter(new, self._options)
         return new
 
     def pack(self, create: Callable[[Id], Id]) -> Id | None:

@@ -29,6 +29,8 @@ class Task:
     # On a cluster: the run's name, and whether a target that exists can only be from an earlier try.
     run: str = ""
     target_was_free: bool = False
+    # In place, where the result has another name than its source.
+    removes_source: bool = False
 
     def result(self, error: ArchiveError | None = None) -> FileResult:
         target = str(self.target or self.source)
@@ -53,16 +55,16 @@ class Job:
 
     def __init__(self, task: Task, source: BinaryIO, result: FileResult, progress: Progress | None) -> None:
         self.task, self.options, self.source, self.result = task, task.options, source, result
-        self.in_place = task.target is None
+        self.in_place = task.target is None or task.removes_source
         # In place, a symbolic link stays one, and the file that it leads to is replaced.
         self.target = task.target or task.source.resolve()
         self.status = os.fstat(source.fileno())
         scratch = None if self.options.dry_run else self.target.parent
         self.resources = Resources(self.options.threads, progress, scratch)
         result.source_bytes = result.target_bytes = self.status.st_size
-        self._exists = not self.in_place and os.path.lexists(self.target)
+        self._exists = task.target is not None and os.path.lexists(self.target)
         # Whether there is a target that an earlier run may have made.
-        self.resumes = self._exists and (task.in_tree or task.target_was_free)
+        self.resumes = self._exists and (task.in_tree or task.target_was_free or task.removes_source)
         if self._exists:
             self._check_target()
 
@@ -80,7 +82,7 @@ class Job:
         """Refuse a source that is being written, or that is to be replaced and should not be."""
         self.check_writers()
         # The mode counts too, since root may write to anything.
-        writable = self.status.st_mode & 0o222 and os.access(self.target, os.W_OK)
+        writable = self.status.st_mode & 0o222 and os.access(self.task.source, os.W_OK)
         if self.in_place and not (writable or self.options.force):
             raise Refusal("it is read-only; --force replaces it all the same")
 
@@ -126,17 +128,30 @@ class Job:
             self.check_writers()
         if self._exists and self.target.is_file():
             self._check_target_writers()
-        # Opened again, since only then must NFS ask its server.
-        with files.open_regular(self.task.source) as again:
-            if _has_changed(self.status, os.fstat(again.fileno())):
-                raise Refusal("it changed while it was being read, so the result was discarded")
+        if self._source_has_changed():
+            raise Refusal("it changed while it was being read, so the result was discarded")
+        replace = not self.task.removes_source and (self.in_place or self.options.overwrite)
         with blame(self.target):
-            staging.publish(path, self.target, replace=self.in_place or self.options.overwrite)
+            staging.publish(path, self.target, replace=replace)
+        if self.task.removes_source:
+            self.remove_source()
         self.result.sync_seconds, self.result.target_bytes = time.monotonic() - started, made.st_size
         if self.in_place and self.status.st_nlink > 1:
             self.result.notes.append("its other hard links still lead to the old file")
         if self.in_place and (made.st_uid, made.st_gid) != (self.status.st_uid, self.status.st_gid):
             self.result.notes.append("its owner or group could not be kept")
+
+    def _source_has_changed(self) -> bool:
+        # Opened again, since only then must NFS ask its server.
+        with files.open_regular(self.task.source) as again:
+            return _has_changed(self.status, os.fstat(again.fileno()))
+
+    def remove_source(self) -> None:
+        """Call it only when the target is known to hold all of the source."""
+        self.check_writers()
+        if self._source_has_changed():
+            raise Refusal(f"it changed after it was read, so it stays beside {self.target.name}")
+        self.task.source.unlink()
 
     def _check_target_writers(self) -> None:
         with suppress(OSError), files.open_regular(self.target) as old:
@@ -146,6 +161,10 @@ class Job:
     def differs_from_source(self) -> str | None:
         with files.open_regular(self.target) as target:
             return None if same_bytes(target, self.source) else "differs from its source"
+
+    def copy_once(self) -> None:
+        if not (self.resumes and self.keeps_target(self.target_fault(self.differs_from_source))):
+            self.copy()
 
     def copy(self) -> None:
         """Copy the source byte for byte, or in place, leave it."""

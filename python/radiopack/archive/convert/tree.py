@@ -11,7 +11,7 @@ from ..errors import ArchiveError, blame
 from ..hdf5 import files
 from ..hdf5.folders import is_temporary
 from ..hdf5.resources import Progress
-from . import cluster, staging
+from . import cluster, originals, staging
 from .dispatch import attempt
 from .options import FileResult
 from .task import Task
@@ -29,7 +29,8 @@ def convert_tree(
         if source in target.parents or target in source.parents:
             raise ArchiveError(root.target, "the source and the target folder lie one inside the other")
     tasks, failures = _walk(root)
-    yield from failures
+    tasks, unnamed = originals.all_renamed(tasks)
+    yield from failures + unnamed
     if root.options.time_minor:
         shown = _views_in(tasks)
         tasks = [replace(task, views=tuple(v for v in shown if v.shows(str(task.source)))) for task in tasks]

@@ -5,6 +5,7 @@ import h5py
 from .base import Axis, Layout
 from .breakthrough import Breakthrough
 from .chime import Chime
+from .fits import Fits
 from .kat import Kat
 from .skalow import SkaLow
 from .tianlai import Tianlai
@@ -13,6 +14,7 @@ from .uvh5 import Uvh5
 __all__ = ["Axis", "Layout", "recognise"]
 
 _LAYOUTS: tuple[type[Layout], ...] = (
+    Fits,
     Chime,
     Uvh5,
     Kat,

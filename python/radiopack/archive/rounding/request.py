@@ -13,6 +13,7 @@ from ..hdf5 import files
 from ..hdf5.stored import Stored
 from ..layouts import Layout
 from ..layouts.base import member
+from ..layouts.fits import LOSSLESS_ONLY, Fits
 from ..layouts.noise import check_roundable
 from .record import recorded
 from .rounder import ByFraction, CannotRound, Rounder, ToTolerance
@@ -79,6 +80,8 @@ class Request(NamedTuple):
                 raise Refusal(f"--only or --skip leaves out {data.name}")
             return True
 
+        if isinstance(layout, Fits):
+            raise self.refusal(LOSSLESS_ONLY)
         found: dict[int, Rounder] = {}
         try:
             for address, (data, limit) in self._named(layout.file).items():
@@ -92,6 +95,9 @@ class Request(NamedTuple):
         except Refusal as error:
             raise CannotRound(f"cannot round: {error}") from None
         return found
+
+    def refusal(self, cause: str) -> CannotRound:
+        return CannotRound(f"cannot round with a {'fraction' if self.fraction else 'tolerance'}: {cause}")
 
     def _named(self, file: h5py.File) -> dict[int, tuple[Stored, Limit]]:
         named: dict[int, tuple[Stored, Limit]] = {}
