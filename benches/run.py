@@ -14,10 +14,12 @@ SECTIONS = {
     "peers": "comparison",
     "simd": "simd",
     "threads": "threads",
+    "cores": "every_core",
     "chunks": "chunk_sizes",
     "xor": "xor",
     "rounding": "rounding",
     "convert": "convert",
+    "readers": "readers",
 }
 
 
@@ -27,8 +29,8 @@ def main():
     from timing import timed
 
     parser = argparse.ArgumentParser(description=__doc__)
-    usual = [name for name in SECTIONS if name != "convert"]
-    sections = f"any of {', '.join(SECTIONS)}; by default all but convert"
+    usual = [name for name in SECTIONS if name not in ("convert", "readers")]
+    sections = f"any of {', '.join(SECTIONS)}; by default all but convert and readers"
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=sections)
     parser.add_argument("--real", type=Path, metavar="DIR", help="also measure the arrays in DIR/*.h5")
     parser.add_argument("--only", metavar="NAME,...", help="limit peers and simd to these arrays")

@@ -155,6 +155,12 @@ int radiopack_tolerance_filter_values(const radiopack_filter *filter, double tol
 int radiopack_tolerance_filter_from_values(const unsigned *values, size_t count, radiopack_filter *filter,
                                            double *tolerance);
 
+/* The chunk that the filter would store for `data`, rounded if it rounds, to pass to H5Dwrite_chunk.
+ * `values` are those that the dataset stores, from H5Pget_filter_by_id2, and radiopack is its only filter.
+ * A capacity of `size` + 64 is enough. */
+int radiopack_filter_encode(const unsigned *values, size_t count, const void *data, size_t size,
+                            size_t threads, void *out, size_t capacity, size_t *written);
+
 /* The XOR stream, which packs each time slice as it arrives: see docs/streaming.md.
  * An encoder or decoder serves one call at a time, and stays usable after an error. */
 typedef struct radiopack_stream_encoder radiopack_stream_encoder;

@@ -8,11 +8,12 @@ from ._reach import reach_every_reader as _reach_every_reader
 from .chunk import Description, codecs, decode, describe, encode
 from .errors import CorruptError, DisorderError, TooLargeError, TooNewError
 from .filter import FILTER_ID, Filter, plugin_path
+from .parallel import read, write
 from .rounding import round_by_weights, round_power, round_to_tolerance, round_visibilities
 from .stream import StreamDecoder, StreamEncoder
 
 if TYPE_CHECKING:
-    from .archive import ArchiveError, bench, inspect
+    from .archive import ArchiveError, bench, inspect, restore
     from .archive.convert import convert
     from .archive.verification import verify
 
@@ -36,11 +37,14 @@ __all__ = [
     "encode",
     "inspect",
     "plugin_path",
+    "read",
+    "restore",
     "round_by_weights",
     "round_power",
     "round_to_tolerance",
     "round_visibilities",
     "verify",
+    "write",
 ]
 
 _reach_every_reader()

@@ -1,13 +1,13 @@
-//! Between named settings and filter values.
+//! Between named settings and filter values, and the chunks that those values ask for.
 
-use std::ffi::{c_char, c_int, c_uint};
+use std::ffi::{c_char, c_int, c_uint, c_void};
 
 use radiopack::{Codec, Error, Result};
 
 use super::chunk::radiopack_options;
 use super::names::c_name;
 use super::{guard, null, put, slice, slice_mut, text};
-use crate::filter::{Lossy, Settings, USER_VALUES};
+use crate::filter::{Chunk, Input, Lossy, Plan, Settings, USER_VALUES};
 
 #[repr(C)]
 pub struct radiopack_filter {
@@ -116,4 +116,39 @@ pub unsafe extern "C" fn radiopack_tolerance_filter_from_values(
         put("filter", filter, found.0)?;
         put("tolerance", tolerance, found.1)
     })
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn radiopack_filter_encode(
+    values: *const c_uint,
+    count: usize,
+    data: *const c_void,
+    size: usize,
+    threads: usize,
+    out: *mut c_void,
+    capacity: usize,
+    written: *mut usize,
+) -> c_int {
+    // SAFETY: the pointers are as the header describes.
+    guard(|| unsafe {
+        let (values, data) = (slice("values", values, count)?, slice("data", data.cast(), size)?);
+        put("written", written, encode(values, data, threads, slice_mut("out", out.cast(), capacity)?)?)
+    })
+}
+
+/// The filter must make the best of wrong values, since it has nobody to tell. Here they are an error.
+fn encode(values: &[u32], data: &[u8], threads: usize, out: &mut [u8]) -> Result<usize> {
+    Settings::parse(values)?;
+    if !Chunk::parse(values).is_some_and(|c| c.input == Input::Plain && c.layout.bytes() == data.len()) {
+        return Err(Error::Argument(format!(
+            "values are not those of a dataset with radiopack first and chunks of {} bytes",
+            data.len()
+        )));
+    }
+    let Plan { layout, mut options, rounding } = Plan::new(values, data.len(), true)?;
+    options.threads = threads;
+    let Some(rounding) = rounding else { return radiopack::encode_into(data, &layout, &options, out) };
+    let mut rounded = data.to_vec();
+    rounding.apply(&mut rounded, &layout)?;
+    radiopack::encode_into(&rounded, &layout, &options, out)
 }

@@ -13,6 +13,7 @@ from typing import TypeVar
 import h5py
 from h5py import h5f
 
+from ...parallel.threads import usable_cores
 from . import files
 from .library import Id
 
@@ -30,10 +31,6 @@ _SMALLEST_TASK_BYTES = 32 << 10
 def check_threads(threads: int | None) -> None:
     if threads is not None and not (isinstance(threads, numbers.Integral) and threads >= 1):
         raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
