@@ -113,6 +113,11 @@ def zoo(request, tmp_path_factory):
     return source, target
 
 
+def problems_in(*paths):
+    """All but the source that the virtual dataset lacks on purpose."""
+    return [problem for problem in radiopack.verify(*paths).problems if "missing.h5" not in problem.cause]
+
+
 def test_links_and_references_survive(zoo):
     with h5py.File(zoo[0]) as old, h5py.File(zoo[1]) as new:
         assert list(new) == list(old) != sorted(old, key=str)
@@ -164,12 +169,12 @@ def test_storage_survives(zoo):
         assert new["raw"].external == old["raw"].external
     content = zoo[1].read_bytes()
     assert content.startswith(b"user block") and content.endswith(b"appended")
-    assert radiopack.verify(zoo[1]).ok and radiopack.inspect(zoo[1]).datasets
+    assert not problems_in(zoo[1]) and radiopack.inspect(zoo[1]).datasets
 
 
 def test_plain_hdf5_comes_back(zoo, tmp_path):
     radiopack.convert(zoo[1], tmp_path / "plain.h5", filter="none")
-    assert radiopack.verify(tmp_path / "plain.h5", zoo[0]).ok
+    assert not problems_in(tmp_path / "plain.h5", zoo[0])
     filters = {name for data in radiopack.inspect(tmp_path / "plain.h5").datasets for name in data.filters}
     assert filters == {"gzip"}
 
@@ -220,7 +225,7 @@ def test_comparison_notices(zoo, tmp_path, expected):
 
 def test_comparison_notices_the_margins(zoo, tmp_path):
     (tmp_path / "harmed.h5").write_bytes(b"U" + zoo[1].read_bytes()[1:-1])
-    problems = radiopack.verify(tmp_path / "harmed.h5", zoo[0]).problems
+    problems = problems_in(tmp_path / "harmed.h5", zoo[0])
     assert [problem.cause for problem in problems] == [
         "the user block differs",
         "what follows HDF5's data differs",

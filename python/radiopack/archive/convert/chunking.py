@@ -1,5 +1,6 @@
 """The choice of a chunk shape, from what each axis means and how the dataset will be read."""
 
+import functools
 import math
 
 from ..hdf5 import slabs
@@ -28,7 +29,7 @@ MOST_WALK_COST = 8
 ROW_AXES = (Axis.TIME, Axis.BASELINE_TIME)
 
 # A short axis that can grow is taken to be this long, within limits on the padding that is then encoded.
-_GROWN_LENGTH, _MOST_GROWTH, _MOST_GROWTH_BYTES = 16, 8, 16 << 20
+_GROWN_LENGTH, _MOST_GROWTH, _MOST_GROWTH_BYTES = 16, 8, 1 << 20
 # New chunks may take in unwritten parts, up to this multiple of the written ones.
 _MOST_FILLING = 1.25
 # Any chunk costs about as much time and space as this many bytes of fill values.
@@ -109,6 +110,7 @@ def _with_room(data: Stored) -> Shape:
     return shape
 
 
+@functools.lru_cache(256)
 def _bulk(shape: Shape, item_bytes: int, axes: tuple[Axis, ...], period: int) -> Shape:
     # Wide temporary arrays, made for rounding, limit the number of elements too.
     size = max(2, item_bytes)

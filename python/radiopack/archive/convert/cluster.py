@@ -4,6 +4,7 @@ import os
 import pickle
 import secrets
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -59,7 +60,7 @@ def run(tasks: list[Task], address: str) -> Generator[tuple[Task, Outcome], None
                 ((_, outcome),) = outcomes([suspect])
                 task = tasks[suspect]
                 yield task, outcome or ArchiveError(task.source, "every worker that took this file died")
-            if client.status == "running":
+            with suppress(OSError, RuntimeError, AttributeError):  # The scheduler may be gone.
                 client.set_metadata(["radiopack", name], None)
     finally:
         # A worker that was killed has left its temporary file.

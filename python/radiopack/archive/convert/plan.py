@@ -189,7 +189,10 @@ class Plan:
         if for_readers and options.filter == "radiopack" and step.chunks != data.chunks:
             cost = chunking.walk_cost(data.shape, data.chunks, data.raw.itemsize)
             step.stored_as_asked &= cost <= chunking.MOST_WALK_COST
-        if for_readers and options.new_filter == "radiopack":
+        if for_readers and options.new_filter == "none" and step.is_done:
+            # Without a filter, HDF5 reads any part directly.
+            step.chunks = None
+        elif for_readers and options.new_filter == "radiopack":
             step.bulk = chunking.choose(data, axes, period, bulk=True)
             if axes[0] in chunking.ROW_AXES and not (step.order or step.rounder):
                 step.chunks = samples.shallowest(data, step.chunks, options.preset)

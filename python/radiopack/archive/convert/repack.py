@@ -95,7 +95,9 @@ class _Repack:
     def _is_worthwhile(self, size: int) -> bool:
         plan, before = self.plan, self.job.status.st_size
         changes = [step for step in plan.steps.values() if not step.is_done]
-        if size < before or (size == before and changes) or any(step.insisted for step in changes):
+        # An estimate leaves out metadata, which shrink if they are in HDF5's first format.
+        gains = changes or (self.options.dry_run and plan.file.id.get_create_plist().get_version()[0] < 2)
+        if size < before or (size == before and gains) or any(step.insisted for step in changes):
             return True
         cause = "grow larger" if size > before else "be no smaller"
         unrounded = ", and not rounded" if plan.rounders else ""

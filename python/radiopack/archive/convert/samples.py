@@ -24,10 +24,10 @@ from ..hdf5.boxes import (
 from ..hdf5.library import Raw
 from ..hdf5.stored import Stored
 
-_MOST_CHUNKS = 12
+_MOST_CHUNKS, _BULK_CHUNKS = 12, 4
 # Trials take about this share of a dataset, so that they add little to the time of its conversion.
 _TRIAL_SHARE = 1 / 32
-_TRIAL_BYTES = 128 << 10, 2 << 20
+_TRIAL_BYTES = 128 << 10, 1 << 20
 # A smaller dataset is read quickly however it is cut.
 _LEAST_TUNED_BYTES = 8 << 20
 # What shallower chunks may cost in size. The loss doubles with each halving, so it is twice this at most
@@ -86,20 +86,15 @@ def shallowest(data: Stored, chunks: Shape, preset: str) -> Shape:
 
 
 class BulkSample:
-    """Part of a `bulk` chunk, collected from the tiles as they pass, since to read it may be to read all."""
+    """A few `bulk` chunks, collected from the tiles as they pass, since to read one may be to read all."""
 
     def __init__(self, data: Stored, bulk: Shape | None, chunks: Shape, order: Shape, preset: str) -> None:
         self._data, self._order, self._preset, self._depth = data, order, preset, chunks[order[0]]
         self._parts: list[tuple[Box, Raw]] = []
-        if bulk is None or data.written is not None or bulk[order[0]] <= 2 * self._depth:
-            return
-        while len(bulk) > 1 and math.prod(bulk) * data.raw.itemsize > 2 * _trial_bytes(data):
-            widest = max(order[1:], key=bulk.__getitem__)
-            if bulk[widest] == 1:
-                break
-            bulk = replaced(bulk, widest, bulk[widest] // 2)
-        count = max(1, min(4, int(data.nbytes * _TRIAL_SHARE) // (math.prod(bulk) * data.raw.itemsize)))
-        self._parts = [(box, np.zeros(extent(box), data.raw)) for box in spread(data, bulk, count)[0]]
+        if bulk and len(bulk) > 1 and data.written is None and bulk[order[0]] > 2 * self._depth:
+            self._parts = [
+                (box, np.zeros(extent(box), data.raw)) for box in spread(data, bulk, _BULK_CHUNKS)[0]
+            ]
 
     def collect(self, box: Box, values: Raw) -> None:
         for own, kept in self._parts:
@@ -112,11 +107,18 @@ class BulkSample:
     def saving(self, packed_bytes: int) -> float:
         """The share of `packed_bytes`, the dataset's size in its own chunks, that `bulk` would save."""
         parts = [values.transpose(self._order) for _, values in self._parts]
-        if not parts or not packed_bytes:
+        if not (parts and packed_bytes and self._gains_from_depth(max(parts, key=np.size))):
             return 0
         deep = sum(_packed(part, len(part), self._data, self._preset) for part in parts)
-        saving = 1 - deep / sum(part.nbytes for part in parts) * self._data.nbytes / packed_bytes
-        if saving <= WORTH_SAYING:
-            return saving
-        # The sample may just be an easy part, so hold it against itself too.
-        return min(saving, 1 - deep / sum(_packed(p, self._depth, self._data, self._preset) for p in parts))
+        return 1 - deep / sum(part.nbytes for part in parts) * self._data.nbytes / packed_bytes
+
+    def _gains_from_depth(self, part: Raw) -> bool:
+        """A quick test, which errs towards yes, and spares observed data the packing of the whole sample."""
+        while part.nbytes > _trial_bytes(self._data) and max(part.shape[1:]) > 1:
+            widest = 1 + int(np.argmax(part.shape[1:]))
+            part = np.array_split(part, 2, widest)[1]
+        layers = [part[at : at + self._depth] for at in range(0, len(part) - self._depth + 1, self._depth)]
+        # Side by side, a few layers make a chunk that is shallow and wide, like the real ones.
+        wide = np.concatenate(layers[:: max(1, part.nbytes // _TRIAL_BYTES[0])] or [part], axis=1)
+        deep, shallow = (_packed(a, len(a), self._data, self._preset) / a.size for a in (part, wide))
+        return deep < (1 - WORTH_SAYING / 2) * shallow

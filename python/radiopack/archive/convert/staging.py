@@ -107,7 +107,11 @@ def _is_running(process: int) -> bool:
 
 def make_folder(folder: Path, mode: int = 0o777) -> None:
     try:
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(mode, parents=True, exist_ok=True)
+        # A synced file is still lost with a folder that is not.
+        for path in missing:
+            _sync_folder(path.parent)
     except OSError as error:
         raise ArchiveError(folder, f"cannot make this folder: {cause_of(error)}") from error
 
@@ -142,8 +146,12 @@ def publish(path: Path, target: Path, *, replace: bool) -> None:
             if os.path.lexists(target):
                 raise ArchiveError(target, EXISTS) from None
             path.rename(target)
+    _sync_folder(target.parent)
+
+
+def _sync_folder(path: Path) -> None:
     try:
-        folder = os.open(target.parent, os.O_RDONLY)
+        folder = os.open(path, os.O_RDONLY)
         try:
             os.fsync(folder)
         finally:

@@ -39,13 +39,19 @@ def is_hdf5(stream: BinaryIO) -> bool:
     return False
 
 
-def _is_member(stream: BinaryIO, offset: int, size: int) -> bool:
-    """Whether the HDF5 at `offset` lies inside another format, whose header would pass for a user block."""
-    head = os.pread(stream.fileno(), 64, offset).ljust(64, b"\0")
+def _extent(stream: BinaryIO, offset: int) -> range:
+    """Where the superblock at `offset` says that its data start and end, in the file as it was written."""
+    head = os.pread(stream.fileno(), 96, offset).ljust(96, b"\0")
     width, start = (head[9], 12) if head[8] >= 2 else (head[13], 24 + 4 * head[8])
     base, _, end = (int.from_bytes(head[start + n * width :][:width], "little") for n in range(3))
+    return range(base, end)
+
+
+def _is_member(stream: BinaryIO, offset: int, size: int) -> bool:
+    """Whether the HDF5 at `offset` lies inside another format, whose header would pass for a user block."""
+    own = _extent(stream, offset)
     # It was written to stand alone, and more follows it.
-    return (base == 0 and offset + end < size) or os.pread(stream.fileno(), 5, 257) == b"ustar"
+    return (own.start == 0 and offset + own.stop < size) or os.pread(stream.fileno(), 5, 257) == b"ustar"
 
 
 def try_lock(stream: BinaryIO, kind: int) -> bool | None:
@@ -140,7 +146,9 @@ def _why_closed(error: Exception) -> str:
 
 def margins(file: h5py.File) -> tuple[range, range]:
     """Where the user block is, and any bytes that follow HDF5's own."""
-    return range(file.userblock_size), range(library.end_of_data(file.id), os.path.getsize(file.filename))
+    with open(file.filename, "rb") as stream:
+        start = file.userblock_size
+        return range(start), range(start + len(_extent(stream, start)), stream.seek(0, os.SEEK_END))
 
 
 def read_range(stream: BinaryIO, span: range) -> Iterator[bytes]:

@@ -43,10 +43,12 @@ def call(name: str, *arguments: Any, result: Any = c_int) -> int:
 
 
 def _argument(value: Any) -> Any:
+    if isinstance(value, h5py._objects.ObjectID):
+        return c_int64(value.id)
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         return c_void_p(value.ctypes.data)
-    return c_int64(value.id) if hasattr(value, "id") else value
+    return value
 
 
 def open_at(file: Id, address: int) -> Id:
@@ -69,10 +71,11 @@ def raw_dtype(datatype: Id) -> np.dtype[Any]:
 
 def parts(datatype: Id) -> list[tuple[int, Id]]:
     """The offset and type of each member of a compound, or the base of an array or sequence."""
-    if datatype.get_class() == h5t.COMPOUND:
+    kind = datatype.get_class()
+    if kind == h5t.COMPOUND:
         members = range(datatype.get_nmembers())
         return [(datatype.get_member_offset(n), datatype.get_member_type(n)) for n in members]
-    return [(0, datatype.get_super())] if datatype.get_class() in (h5t.ARRAY, h5t.VLEN) else []
+    return [(0, datatype.get_super())] if kind in (h5t.ARRAY, h5t.VLEN) else []
 
 
 def is_text_pointer(datatype: Id) -> bool:
@@ -81,13 +84,14 @@ def is_text_pointer(datatype: Id) -> bool:
 
 def has_pointers(datatype: Id) -> bool:
     """Whether the type holds anything of variable length."""
-    if datatype.get_class() == h5t.VLEN or is_text_pointer(datatype):
-        return True
-    return any(has_pointers(part) for _, part in parts(datatype))
+    kind = datatype.get_class()
+    if kind in (h5t.COMPOUND, h5t.ARRAY):
+        return any(has_pointers(part) for _, part in parts(datatype))
+    return kind == h5t.VLEN or is_text_pointer(datatype)
 
 
 def has_references(datatype: Id) -> bool:
-    return datatype.get_class() == h5t.REFERENCE or any(has_references(part) for _, part in parts(datatype))
+    return bool(datatype.detect_class(h5t.REFERENCE))
 
 
 def sequence(address: int) -> tuple[int, int]:
@@ -181,10 +185,3 @@ def comment(item: Id) -> bytes:
     if length:
         call("H5Oget_comment", item, text, c_size_t(length + 1), result=ctypes.c_ssize_t)
     return text.value
-
-
-def end_of_data(file: Id) -> int:
-    """Where the last byte that belongs to HDF5 ends."""
-    end = c_uint64()
-    call("H5Fget_eoa", file, byref(end))
-    return end.value

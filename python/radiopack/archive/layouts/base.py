@@ -2,13 +2,15 @@
 
 import enum
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ArchiveError, Refusal
+from ..errors import ArchiveError, Refusal, as_text
+from ..hdf5 import files
 from ..hdf5.stored import Stored
 from .noise import Noise
 
@@ -53,7 +55,33 @@ class Layout:
 
     def axes(self, data: h5py.Dataset) -> tuple[Axis, ...]:
         """What each axis of one of the file's datasets means."""
-        return tuple(_MEANINGS.get(name.strip().lower(), Axis.OTHER) for name in _axis_names(data))
+        return tuple(_MEANINGS.get(name.strip().lower(), Axis.OTHER) for name in self._axis_names(data))
+
+    def _axis_names(self, data: h5py.Dataset) -> list[str]:
+        for names in (
+            texts(attribute(data, "axis")),
+            [name for line in texts(attribute(data, "dimname")) for name in line.split(",")],
+            texts(attribute(data, "DIMENSION_LABELS")),
+        ):
+            if len(names) == data.ndim and any(names):
+                return names
+        try:
+            scales = data.attrs["DIMENSION_LIST"]
+            names = [self._name_of(found[0]) if len(found) else "" for found in scales]
+        except _UNREADABLE:
+            names = []
+        return names if len(names) == data.ndim else [""] * data.ndim
+
+    def _name_of(self, reference: h5py.Reference) -> str:
+        return self._names_by_address[files.address(h5py.h5r.dereference(reference, self.file.id))]
+
+    @cached_property
+    def _names_by_address(self) -> dict[int, str]:
+        """HDF5 would search the whole file for each name."""
+        names: dict[int, str] = {}
+        for path, address in files.hard_links(self.file):
+            names.setdefault(address, as_text(path.rpartition(b"/")[2]))
+        return names
 
     def period(self) -> int:
         """After how many rows a BASELINE_TIME axis starts on the next time, or the next baseline."""
@@ -66,22 +94,6 @@ class Layout:
     def noise(self, samples: float | None) -> Noise:
         """The thermal noise of the data. `samples` overrides the file's own figure for N."""
         raise Refusal("its layout is unknown, so neither its visibilities nor their noise can be found")
-
-
-def _axis_names(data: h5py.Dataset) -> list[str]:
-    for names in (
-        texts(attribute(data, "axis")),
-        [name for line in texts(attribute(data, "dimname")) for name in line.split(",")],
-        texts(attribute(data, "DIMENSION_LABELS")),
-    ):
-        if len(names) == data.ndim and any(names):
-            return names
-    try:
-        scales = data.attrs["DIMENSION_LIST"]
-        names = [str(data.file[found[0]].name).rpartition("/")[2] if len(found) else "" for found in scales]
-    except _UNREADABLE:
-        names = []
-    return names if len(names) == data.ndim else [""] * data.ndim
 
 
 def member(group: h5py.Group, path: str) -> Any:
@@ -105,7 +117,8 @@ def dataset(group: h5py.Group, path: str) -> Any:
 
 def attribute(owner: Any, name: str) -> Any:
     try:
-        return None if owner is None else owner.attrs[name]
+        # Asking first is much quicker than HDF5's error.
+        return owner.attrs[name] if owner is not None and name in owner.attrs else None
     except _UNREADABLE:
         return None
 
