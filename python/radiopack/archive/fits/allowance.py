@@ -38,10 +38,9 @@ class Allowance:
         # gzip also finds what an array repeats of the one before.
         theirs = _deflated(*before, part) - _deflated(*before)
         found = (theirs - len(encode(part, threads=1))) * total // part.nbytes
-        if part.nbytes < alike[last].nbytes:
-            # Whole chunks do better than an excerpt, so its loss means little.
-            return max(0, found // 2)
-        return min(found, found // 2) if last else found
+        # A loss counts only against what could go together instead: whole small arrays of a kind, or records.
+        avoidable = part.nbytes == alike[last].nbytes and (last or part.dtype.kind == "V")
+        return found if found < 0 and avoidable else max(0, found // 2)
 
     def may_cover(self, cost: int, nbytes: int) -> bool:
         """Whether it is worth finding the saving, which cannot exceed `nbytes`."""

@@ -8,10 +8,12 @@ from ..hdf5.boxes import Shape
 
 CARD_BYTES = 80
 BLOCK_BYTES = 2880
+# The standard's limit for axes and columns. Keywords have no room for a higher number.
+MOST_NUMBERED = 999
 _FIRST_CARD = re.compile(rb"SIMPLE {0,2}=|XTENSION ?=")
 # Wider than the standard, which has the keyword in upper case from column 1 and "= " in columns 9 and 10.
 _STRUCTURAL = re.compile(
-    rb" *(XTENSION|EXTNAME|BITPIX|GROUPS|[PG]COUNT|TFIELDS|THEAP|[NM]AXIS\d*"
+    rb"(?= {0,7}[A-Z]) *(XTENSION|EXTNAME|BITPIX|GROUPS|[PG]COUNT|TFIELDS|THEAP|[NM]AXIS\d*"
     rb"|(?:TTYPE|TFORM|TDIM|TBCOL|PTYPE)\d+|NBITS|NCHAN|NPOL|NSBLK|SIGNINT)"
     rb" *= *(?:'((?:[^']|'')*)|([^/]*))",
     re.I,
@@ -60,7 +62,7 @@ class Header:
     def axes(self, keyword: str) -> Shape | None:
         """The lengths that NAXIS and NAXISn give, or the like, with the slowest axis first."""
         lengths = []
-        if (rank := self.count(keyword)) is None:
+        if (rank := self.count(keyword)) is None or rank > MOST_NUMBERED:
             return None
         for number in range(1, rank + 1):
             if (length := self.count(f"{keyword}{number}")) is None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..hdf5.boxes import Shape
-from .cards import Header
+from .cards import CARD_BYTES, MOST_NUMBERED, Header
 from .samples import PACKED_BITS, Samples
 from .structure import storable
 
@@ -19,8 +19,6 @@ _TYPES = {
 }
 _BINARY_FORM = re.compile(rb" *(\d*) *([LAXBIJKEDCMPQ])([LAXBIJKEDCM]?)")
 _TEXT_FORM = re.compile(rb" *[AIFED](\d+)")
-# The standard's limit for tables. Keywords have no room for a higher number.
-_MOST_COLUMNS = 999
 # A chunk cannot split a string, so longer ones stay single characters.
 _LONGEST_STRING = 1 << 16
 
@@ -40,7 +38,8 @@ class Cell(NamedTuple):
 
 
 def _numbers(header: Header) -> range:
-    return range(1, min(header.count("TFIELDS") or 0, _MOST_COLUMNS) + 1)
+    cards = (header.stop - header.start) // CARD_BYTES
+    return range(1, min(header.count("TFIELDS") or 0, MOST_NUMBERED, cards) + 1)
 
 
 def _name(header: Header, number: int) -> bytes:
@@ -116,7 +115,7 @@ def of_text_table(header: Header) -> Iterator[Cell]:
 
 
 def of_random_group(header: Header, dtype: np.dtype[Any], parameters: int, shape: Shape) -> Iterator[Cell]:
-    for index in range(min(parameters, _MOST_COLUMNS)):
+    for index in range(min(parameters, MOST_NUMBERED)):
         name = header.text(f"PTYPE{index + 1}") or b"PARAMETER%d" % (index + 1)
         yield Cell(name, index * dtype.itemsize, dtype)
     if shape and all(shape):
