@@ -26,9 +26,10 @@ class Array:
     @classmethod
     def described(cls, name, data, attrs, is_simulated):
         chunks, axes = tuple(map(int, attrs["chunks"])), tuple(attrs.get("axes", "").split(","))
-        return cls(
-            name, data, chunks, axes, attrs.get("kind") == "vis-model", is_simulated, attrs.get("samples")
+        samples = attrs.get("samples") or attrs.get("channel_width_hz", 0) * attrs.get(
+            "integration_time_s", 0
         )
+        return cls(name, data, chunks, axes, attrs.get("kind") == "vis-model", is_simulated, samples or None)
 
     def corner(self, limit):
         """The first chunks, up to `limit` bytes but at least one."""

@@ -29,9 +29,9 @@ def has_avx512():
 
 
 class Report:
-    def __init__(self, arrays, update_docs):
-        """`arrays` is a function, so that only the sections that want them all pay for them."""
-        self.arrays, self.update_docs, self.missed = arrays, update_docs, []
+    def __init__(self, arrays, real_arrays, update_docs):
+        """The arrays come from functions, so that only the sections that want them pay for them."""
+        self.arrays, self.real_arrays, self.update_docs, self.missed = arrays, real_arrays, update_docs, []
 
     def at_least(self, what, value, target, style=".2f"):
         """`value` as text, which says so if it misses `target`."""

@@ -1,4 +1,4 @@
-"""Sizes, speed and memory of radiometer rounding."""
+"""Sizes, speed and memory of rounding."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -54,10 +54,10 @@ def sizes(report: Report) -> str:
             name: through_hdf5(vis, chime.chunks, options).size for name, options in FILTERS.items()
         }
         lead = row["Bitshuffle"] - row["radiopack"]
-        checked = report.at_least(f"lead over Bitshuffle at f = {label(fraction)}", lead, LEAD_POINTS, ".1f")
-        rows.append([label(fraction), *(f"{size:.1f}%" for size in row.values()), checked, f"{in_paper}%"])
+        report.at_least(f"lead over Bitshuffle at f = {label(fraction)}", lead, LEAD_POINTS, ".1f")
+        rows.append([label(fraction), *(f"{size:.1f}%" for size in row.values()), f"{in_paper}%"])
     draw(found, report.image("rounding.png"))
-    header = ["f", *FILTERS, f"lead, points (≥ {LEAD_POINTS})", "Bitshuffle in the paper, on real data"]
+    header = ["f", *FILTERS, "Bitshuffle in the paper, on real data"]
     return "Size of the simulated `chime_int` after `round_visibilities`:\n\n" + table(header, rows)
 
 
@@ -85,7 +85,7 @@ def speeds(report: Report) -> str:
         ]
         for model in columns["kat7"]
     )
-    caption = "Speed, as a multiple of Bitshuffle + LZ4 writing the result through h5py (target: ≥ 1):"
+    caption = "Speed, as a multiple of Bitshuffle + LZ4 writing the result through h5py:"
     return caption + "\n\n" + table(["", *(f"`{name}`" for name in columns)], rows)
 
 
@@ -105,6 +105,7 @@ def speeds_of(observation: Observation) -> dict[str, float]:
         "the same, `samples` by frequency and time": seconds_of(observation.rounded, samples=varying),
         "`round_by_weights`": seconds_of(radiopack.round_by_weights, vis, weights, FRACTION),
         "`round_power`": seconds_of(radiopack.round_power, vis, samples, FRACTION),
+        "`round_to_tolerance`": seconds_of(radiopack.round_to_tolerance, vis, 3.0),
     }
     ours = least(models)
     peer = ours.pop("peer")
@@ -124,7 +125,7 @@ def memory(report: Report) -> str:
     with processes(1) as fresh:
         size, extra = fresh.apply(working_memory, [simulated("chime_int")])
     checked = report.at_most("memory of rounding, MiB", extra, BLOCK_MIB, ".1f")
-    return f"Rounding {size:.0f} MiB takes {checked} MiB beyond its output (target: at most {BLOCK_MIB})."
+    return f"Rounding {size:.0f} MiB takes {checked} MiB beyond its output."
 
 
 def full_covariance() -> str:

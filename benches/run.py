@@ -18,6 +18,8 @@ SECTIONS = {
     "chunks": "chunk_sizes",
     "xor": "xor",
     "rounding": "rounding",
+    "imaging": "imaging",
+    "tolerance": "tolerance",
     "convert": "convert",
     "readers": "readers",
 }
@@ -29,11 +31,11 @@ def main():
     from timing import timed
 
     parser = argparse.ArgumentParser(description=__doc__)
-    usual = [name for name in SECTIONS if name not in ("convert", "readers")]
-    sections = f"any of {', '.join(SECTIONS)}; by default all but convert and readers"
+    usual = [name for name in SECTIONS if name not in ("tolerance", "convert", "readers")]
+    sections = f"any of {', '.join(SECTIONS)}; by default all but the last three"
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=sections)
     parser.add_argument("--real", type=Path, metavar="DIR", help="also measure the arrays in DIR/*.h5")
-    parser.add_argument("--only", metavar="NAME,...", help="limit peers and simd to these arrays")
+    parser.add_argument("--only", metavar="NAME,...", help="limit peers, simd and tolerance to these arrays")
     parser.add_argument("--update-docs", action="store_true", help="rewrite the figures and charts in docs/")
     arguments = parser.parse_intermixed_args()
     files = sorted(arguments.real.glob("*.h5")) if arguments.real else []
@@ -46,11 +48,13 @@ def main():
             parser.error(f"{unknown[0]!r} is not one of {', '.join(valid)}")
 
     @cache
-    def arrays():
-        real = [load(path) for path in files if path.stem in wanted]
-        return [simulated(name) for name in ARRAYS if name in wanted] + real
+    def real_arrays():
+        return [load(path) for path in files if path.stem in wanted]
 
-    report = Report(arrays, arguments.update_docs)
+    def arrays():
+        return [simulated(name) for name in ARRAYS if name in wanted] + real_arrays()
+
+    report = Report(arrays, real_arrays, arguments.update_docs)
     for name in arguments.sections or usual:
         seconds, _ = timed(importlib.import_module(SECTIONS[name]).run, report)
         print(f"{name} took {seconds:.0f} s", file=sys.stderr)
