@@ -13,6 +13,7 @@ fn a_panic_in_a_c_function_is_an_internal_error() {
             || radiopack_describe(null(), 0, null_mut()),
             || radiopack_decode(null(), 0, 0, null_mut(), 0, null_mut()),
             || radiopack_filter_values(null(), null_mut()),
+            || radiopack_filter_encode(null(), 0, null(), 0, 0, null_mut(), 0, null_mut()),
             || radiopack_filter_from_values(null(), 0, null_mut()),
             || radiopack_tolerance_filter_values(null(), 0.1, null_mut()),
             || radiopack_tolerance_filter_from_values(null(), 0, null_mut(), null_mut()),
