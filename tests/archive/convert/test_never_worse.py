@@ -13,7 +13,7 @@ import radiopack
 from helpers import telescopes
 from helpers.telescopes import correlate, pipeline
 from radiopack import convert, verify
-from radiopack.archive.convert import chunking, packing
+from radiopack.archive.convert import chunking, copying, packing
 from radiopack.archive.hdf5 import library
 from radiopack.archive.hdf5.stored import Stored
 from radiopack.archive.layouts import Axis
@@ -143,7 +143,10 @@ def test_a_dataset_that_would_grow_keeps_its_storage(a, b, monkeypatch, held, st
     with h5py.File(a, "w") as file:
         file.create_dataset("echoes", data=values, chunks=(400_000,), compression="gzip")
         file["noise"], file.attrs["first"] = noise(100, 1000), file["echoes"].ref
+    tries, create = [], copying.created
+    monkeypatch.setattr(copying, "created", lambda *arguments: (tries.append(1), create(*arguments))[1])
     (result,) = convert(a, b).files
+    assert len(tries) == (2 if start and held == 1000 else 1)
     assert result.notes == ["/echoes: kept as stored, since it would grow larger"]
     with h5py.File(b) as file:
         assert (file["echoes"].chunks, pipeline(file["echoes"]), pipeline(file["noise"])) == (

@@ -266,7 +266,9 @@ class Stored:
 
     def read_chunk(self, box: Box) -> Raw:
         """Read a box that lies inside one chunk."""
-        if self.chunks is None or not self.decodes_in_parallel:
+        # Of a dataset with no chunks at all, h5py reads a chunk of an undefined size.
+        unwritten = self.written is not None and not len(self.written)
+        if self.chunks is None or unwritten or not self.decodes_in_parallel:
             return self.read(box)
         origin = tuple(part.start - part.start % n for part, n in zip(box, self.chunks, strict=True))
         try:
