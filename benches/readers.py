@@ -26,6 +26,8 @@ from timing import assert_same_bits, least
 # The size with `--chunks auto`, over that with `bulk`.
 SIZE_TARGET = 1.03
 DUMPS, WIDTH, SECONDS = 128, 208984.375, 8.0
+# With `bulk`, each step of a walk takes a tenth of a second.
+WALKED = 48
 
 
 def visibilities(first, second, channels):
@@ -46,7 +48,7 @@ def visibilities(first, second, channels):
 class Katdal:
     """MeerKAT v3, with one dump in a chunk."""
 
-    steps = ("open", "walk over dumps", "one product")
+    steps = ("open", f"walk over {WALKED} dumps", "one product")
 
     def write(self, path):
         inputs = np.array([f"m{antenna:03}{feed}" for antenna in range(6) for feed in "hv"], "S")
@@ -81,13 +83,13 @@ class Katdal:
 
     def reads(self, path):
         data = self.open(path)
-        return (lambda: [data.vis[dump] for dump in range(DUMPS)]), (lambda: data.vis[:, :, 7])
+        return (lambda: [data.vis[dump] for dump in range(WALKED)]), (lambda: data.vis[:, :, 7])
 
 
 class Blimpy:
     """Breakthrough Listen, with one spectrum in a chunk, under Bitshuffle."""
 
-    steps = ("open", "walk over spectra", "one spectrum")
+    steps = ("open", f"walk over {WALKED} spectra", "one spectrum")
 
     def write(self, path):
         band = 1e9 * (1.2 - np.cos(np.linspace(0, 128 * np.pi, 1 << 16)) ** 8)
@@ -112,7 +114,7 @@ class Blimpy:
 
         def walk():
             data = self.open(path)
-            return [spectrum(data, index) for index in range(DUMPS)]
+            return [spectrum(data, index) for index in range(WALKED)]
 
         return walk, lambda: spectrum(self.open(path), DUMPS // 2)
 
@@ -120,7 +122,7 @@ class Blimpy:
 class Pyuvdata:
     """UVH5, in the chunks that pyuvdata chooses."""
 
-    steps = ("open", "four times, one by one", "one baseline", "walk over rows, in h5py")
+    steps = ("open", "four times, one by one", "one baseline", f"walk over {WALKED} rows, in h5py")
     options = dict(run_check=False, file_type="uvh5")  # noqa: RUF012
 
     def write(self, path):
@@ -166,7 +168,7 @@ class Pyuvdata:
         def rows():
             with h5py.File(path, rdcc_nbytes=MIB) as file:
                 data = file["Data/visdata"]
-                return [data[row] for row in range(500)]
+                return [data[row] for row in range(WALKED)]
 
         return (
             lambda: [self.open(path, True, times=[time]).data_array for time in times],
@@ -184,6 +186,8 @@ def cpu_seconds(work):
 def rows_of(report, name, reader, folder):
     paths = {kind: folder / f"{name}-{kind}.h5" for kind in ("before", "auto", "bulk")}
     reader.write(paths["before"])
+    # The first call imports the reader.
+    reader.open(paths["before"])
     for kind in ("auto", "bulk"):
         radiopack.convert(paths["before"], paths[kind], chunks=kind)
     work = {kind: (partial(reader.open, path), *reader.reads(path)) for kind, path in paths.items()}

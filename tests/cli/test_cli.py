@@ -1,15 +1,19 @@
 """The command line: its reports, its exit status, and one plain line for each kind of bad input."""
 
+import fcntl
 import json
 import os
 import pty
+import struct
 import subprocess
 import sys
+import termios
 from contextlib import suppress
 
 import h5py
 import numpy as np
 import pytest
+from rich.cells import cell_len
 
 import radiopack
 from helpers.telescopes import chime, run
@@ -176,8 +180,9 @@ def test_a_plot_of_any_name(folder):
     fails_with("plot.h5: its name must end in a kind of image", "bench", name, "--plot", "plot.h5")
 
 
-def on_terminal(*arguments):
+def on_terminal(*arguments, columns=0):
     ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
     command, shown = [sys.executable, "-m", "radiopack", *arguments], b""
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
         os.close(theirs)
@@ -201,6 +206,16 @@ def test_odd_names_work_and_print_as_text(folder):
         output = run(*arguments).output
         assert shown in output and "\x07" not in output
     assert f"/{shown}" in run("inspect", f"out/{name}").stdout.split("\n", 1)[1]
+
+
+def test_long_lines_break_between_words_and_errors_come_last(folder):
+    (folder / "in").mkdir()
+    (folder / "in/a.h5").write_bytes((folder / "a.h5").read_bytes()[:999])
+    (folder / "a.h5").rename("in/" + "天籁" * 5 + ".h5")
+    screen = on_terminal("convert", "in", "out", "--dry-run", columns=40)
+    lines = screen[screen.rindex("out/天") :].split("\r\n")
+    assert max(map(cell_len, lines)) <= 40 and not any(line.lstrip().startswith("KiB") for line in lines)
+    assert "a.h5: it is cut off: the file is shorter" in " ".join(" ".join(lines).split())
 
 
 def test_nothing_but_the_summary_off_a_terminal():

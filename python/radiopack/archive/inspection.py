@@ -140,7 +140,10 @@ def _type_name(data: Stored) -> str:
     except (TypeError, ValueError):
         return f"{data.raw.itemsize} bytes"
     if dtype.names:
-        return f"complex {data.numbers.dtype.name}" if data.numbers else "compound"
+        is_complex = data.numbers and dtype.names[0].lower() in ("r", "re", "real")
+        return f"complex {dtype[0].name}" if is_complex else "compound"
+    if dtype.kind == "V":
+        return "array" if dtype.subdtype else f"{dtype.itemsize} bytes"
     return "variable" if dtype.hasobject else "string" if dtype.kind == "S" else str(dtype.name)
 
 

@@ -22,6 +22,7 @@ def _fraction(given: str | float) -> float:
 
 
 @click.command(
+    short_help="Convert a file or a folder tree, and verify the result.",
     epilog=examples(
         "radiopack convert night.h5 packed.h5",
         "radiopack convert archive/ packed/ --dry-run",
@@ -31,7 +32,7 @@ def _fraction(given: str | float) -> float:
         "radiopack convert model.h5 packed/ --chunks bulk --preset max",
         "radiopack convert obs.fits obs.h5",
         "radiopack convert packed.h5 plain.h5 --filter gzip",
-    )
+    ),
 )
 @click.argument("source", metavar="SRC", type=PATH)
 @click.argument("target", metavar="[DST]", type=PATH, required=False)
@@ -128,10 +129,12 @@ def carry_out(
 
 
 def _report(result: Conversion, verb: str, as_json: bool, quiet: bool) -> None:
+    lines = [] if as_json or quiet else list(summary.conversion_lines(result, verb))
+    # Errors go just above the totals, where a thousand files do not scroll them away.
+    print_lines(lines[:-1])
     for file in result.files:
         if file.error:
             complain(file.error)
+    print_lines(lines[-1:])
     if as_json:
         print_json(summary.conversion_summary(result))
-    elif not quiet:
-        print_lines(summary.conversion_lines(result, verb))

@@ -37,27 +37,27 @@ def inspect(paths: tuple[str, ...], brief: bool, as_json: bool) -> None:
     for found in inspect_each(paths):
         if isinstance(found, ArchiveError):
             errors.append(str(found))
-            complain(found)
             continue
         if not (as_json or brief):
             print_lines([""] * bool(files) + list(_file_lines(found, table_width())))
         files.append(found)
+    if brief and files and not as_json:
+        header = "file", "layout", "size", "stored", "share", "lossy"
+        print_lines(text.table([header, *map(_file_row, files)], range(2, 5), table_width()))
+    for error in errors:
+        complain(error)
     if as_json and files and len(paths) == 1 and not os.path.isdir(paths[0]):
         print_json({"ok": True, **asdict(files[0])})
     elif as_json:
         print_json({"ok": not errors, "files": [asdict(file) for file in files], "errors": errors})
-    elif files:
-        if brief:
-            header = "file", "layout", "size", "stored", "share", "lossy"
-            print_lines(text.table([header, *map(_file_row, files)], range(2, 5), table_width()))
-        if len(files) + len(errors) > 1:
-            print_lines(["", _total(files, len(errors))])
+    elif files and len(files) + len(errors) > 1:
+        print_lines(["", _total(files, len(errors))])
     if errors:
         sys.exit(FAILED)
 
 
 def _share(stored: int, size: int) -> str:
-    return f"{stored / size:.1%}" if size else "-"
+    return "-" if not size else "<0.1%" if 0 < 1000 * stored < size else f"{stored / size:.1%}"
 
 
 def _own_bytes(file: Inspection) -> int:

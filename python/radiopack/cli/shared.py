@@ -2,14 +2,18 @@
 
 import json
 import os
+import re
 import sys
-import textwrap
 from collections.abc import Iterable
 from typing import TextIO
 
 import click
 
 from ..archive.errors import plain
+from .text import cell_width
+
+# A number stays with its unit.
+_WORD = re.compile(r" *\S+(?: (?:[KMGT]iB|B|s)\b\S*)?")
 
 FAILED = 1
 PATH = click.Path(readable=False)
@@ -41,12 +45,20 @@ def table_width() -> int | None:
 def _fitted(line: str, stream: TextIO) -> str:
     """Broken between words, where a terminal would break it anywhere."""
     width = terminal_width(stream)
-    if width is None or len(line) <= width or "\n" in line:
+    if width is None or "\n" in line or cell_width(line) <= width:
         return line
     indent = " " * (len(line) - len(line.lstrip()) + 4)
-    return textwrap.fill(
-        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+    lines = [""]
+    for word in _WORD.findall(line):
+        moved = indent + word.lstrip()
+        # A name that fits on no line is left to the terminal, so that it can be copied whole.
+        if lines[-1] and (cell_width(lines[-1]) - 1) % width + 1 + cell_width(word) > width >= cell_width(
+            moved
+        ):
+            lines.append(moved)
+        else:
+            lines[-1] += word
+    return "\n".join(lines)
 
 
 def complain(text: object) -> None:

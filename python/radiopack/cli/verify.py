@@ -17,12 +17,13 @@ _MOST_NAMED = 3
 
 
 @click.command(
+    short_help="Decode files, or compare them with their originals.",
     epilog=examples(
         "radiopack verify packed.h5                      # decode every chunk",
         "radiopack verify packed/ --quiet                # a whole tree",
         "radiopack verify packed/ --against archive/     # compare two trees",
         "radiopack verify b.h5 --against a.h5 --exact    # and allow no rounding",
-    )
+    ),
 )
 @click.argument("paths", metavar="PATH...", type=PATH, nargs=-1, required=True)
 @click.option("--against", type=PATH, metavar="ORIGINAL", help="Compare whole with this file or folder.")
@@ -62,8 +63,10 @@ def verify(
         print_json({"ok": ok, "verified": len(results) - failed, "failed": failed, "files": files})
     elif len(results) > 1 and not (quiet and ok):
         lossy = sum(bool(result.lossy) for result in results if result.ok)
+        # Named again, since their errors may have scrolled away.
+        bad = f", {failed} failed: {_some([result.file for result in results if not result.ok])}"
         passed = f"{len(results) - failed} verified" + (f" ({lossy} lossy)" if lossy else "")
-        print_lines([f"{len(results)} files: {passed}" + (f", {failed} failed" if failed else "")])
+        print_lines([plain(f"{len(results)} files: {passed}{bad if failed else ''}")])
     if not ok:
         sys.exit(FAILED)
 
