@@ -13,7 +13,7 @@ from ..hdf5.resources import Resources
 from ..rounding.record import Record
 from ..rounding.rounder import CannotRound
 from ..verify.comparison import Comparison
-from ..verify.verification import damage
+from ..verify.decoding import damage
 from . import copying
 from .packing import Packer
 from .plan import Plan

@@ -16,8 +16,8 @@ from ..hdf5.stored import LATER_RELEASE, Stored
 from ..rounding.record import Record, recorded
 from . import virtual
 from .comparison import Comparison
+from .decoding import bad_chunks, damage
 from .external import external_problems
-from .verification import bad_chunks, damage
 
 
 @dataclass
