@@ -24,6 +24,7 @@ def writers(output):
 def test_simulated_data():
     output = demo().stdout
     assert writers(output) == ["h5py", "h5repack", "h5repack", "h5repack"] * 2
+    assert max(map(len, output.splitlines())) <= 80
     archive, model = (
         {row[0]: float(row[1]) for row in ROW.findall(part)} for part in output.split("\n\n")[:2]
     )

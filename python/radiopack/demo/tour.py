@@ -19,11 +19,13 @@ from ..archive.errors import blame, plain
 from ..archive.hdf5 import files
 from ..archive.hdf5.stored import datasets
 from ..cli import text
+from ..cli.shared import print_lines
 from ..filter import FILTER_ID, Filter, plugin_path
 from . import simulate
 
 _INPUTS, _SAMPLES, _FRACTION = 16, 8e6, 1e-3
-_ROW = "  {:<22}{:>8}{:>12}{:>11}  {:<10}{}"
+# With the check, just 80 columns.
+_ROW = "  {:<18}{:>7}{:>12}{:>11}  {:<10}{}"
 _SAME = "every bit the same"
 
 
@@ -34,7 +36,8 @@ def run(file: Path | None) -> None:
             _show_simulations(Path(name))
         else:
             _show_file(Path(file), Path(name))
-    print("Size is stored bytes over raw bytes. Writing includes starting the program and reading its input.")
+    print("Size is stored bytes over raw bytes.")
+    print("Writing includes starting the program and reading its input.")
     if file is None:
         print("For your own data: radiopack demo FILE, or make demo FILE=...")
 
@@ -45,7 +48,7 @@ def _show_file(file: Path, folder: Path) -> None:
     print(_ROW.format("as it is", size, "", speed, "", "").rstrip())
     readable = file
     if _uses_filter(file, h5py.h5z.FILTER_LZF):
-        print("  (h5repack would drop the datasets that use h5py's LZF, so it is given an unpacked copy)")
+        print("  (h5repack would drop h5py's LZF datasets, so it gets an unpacked copy)")
         convert(file, readable := folder / "unpacked.h5", filter="none")
     for preset in ("fast", "default"):
         _show_preset(file, readable, folder / "packed.h5", preset)
@@ -80,7 +83,7 @@ def _show_preset(source: Path, readable: Path, packed: Path, preset: str) -> Non
         seconds = time.perf_counter() - start
         _require_same(packed, source)
     except ArchiveError as error:
-        print(plain(f"  (`radiopack convert` stands in for h5repack: {error.cause})"))
+        print_lines([plain(f"  (`radiopack convert` stands in for h5repack: {error.cause})")])
         packed.unlink(missing_ok=True)
         seconds, writer = convert(source, packed, preset=preset).seconds, "convert"
     _row(f"radiopack {preset}", packed, seconds, writer, _SAME)
@@ -125,7 +128,8 @@ def _show_rounding(vis: NDArray[Any], chunks: tuple[int, ...], packed: Path) -> 
     added = np.mean(squared_error / (autos[:, a] * autos[:, b] / _SAMPLES))
     if not added <= _FRACTION:
         raise ArchiveError(packed, f"rounding added {added:.3g} of the thermal variance, over {_FRACTION}")
-    _row(f"rounded, f = {_FRACTION}", packed, seconds, "h5py", f"lossy: adds {added:.3%} to the variance")
+    _row(f"rounded, f = {_FRACTION}", packed, seconds, "h5py", "lossy")
+    print(f"  (the rounding adds {added:.3%} to the variance of the noise)")
 
 
 def _write(path: Path, data: NDArray[Any], chunks: tuple[int, ...], options: Mapping[str, Any]) -> float:

@@ -231,5 +231,5 @@ def test_a_file_system_without_locks(folder, error):
 import radiopack
 assert radiopack.verify("x.h5").ok and radiopack.verify("x.h5", "x.h5").ok and radiopack.inspect(".").ok
 """
-    for locking in (None, "BEST_EFFORT"):
+    for locking in (None, "TRUE"):
         run_python(script, LD_PRELOAD=folder / "flock.so", HDF5_USE_FILE_LOCKING=locking)
