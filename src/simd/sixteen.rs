@@ -149,6 +149,16 @@ impl<R: Register> Vector<R> {
         mask.select(Self::splat(0), self)
     }
 
+    /// The top bit of each lane, lane 0 lowest.
+    #[inline(always)]
+    pub fn top_bits(self) -> u16 {
+        let mut bits = 0;
+        for i in 0..R::PER_VECTOR {
+            bits |= self.0[i].top_bits() << (i * R::WIDTH);
+        }
+        bits as u16
+    }
+
     /// Whether any lane of a mask is set.
     #[inline(always)]
     pub fn any(self) -> bool {

@@ -1,5 +1,4 @@
 //! Reading and writing bit fields, lowest bit first.
-#![allow(dead_code)]
 
 use std::ops::RangeInclusive;
 

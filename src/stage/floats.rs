@@ -1,5 +1,4 @@
 //! Facts about IEEE floats, and exact operations on them that need no library call.
-#![allow(dead_code)]
 
 /// The bits of the fraction in floats of 16, 32 or 64 bits.
 pub(crate) const fn mantissa_bits(bits: i64) -> i64 {

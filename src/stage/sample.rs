@@ -27,7 +27,6 @@ pub(crate) fn spread(total: usize, count: usize) -> impl Iterator<Item = usize> 
 
 /// The `index`th of an endless `sequence` of places in `0..total`, which starts in the middle. For a place on
 /// several axes, take another sequence for each.
-#[allow(dead_code)]
 pub(crate) fn scattered(index: usize, sequence: usize, total: usize) -> usize {
     (((fraction(index, sequence) >> 32 ^ 1 << 31) * total as u64) >> 32) as usize
 }

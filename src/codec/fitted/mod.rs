@@ -10,19 +10,16 @@ mod tests;
 
 use super::Entry;
 use crate::Preset;
-use crate::simd::float_mode::with_ieee_floats;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 7,
-    version: 1,
+    version: 2,
     name: "fitted",
     predictors: &encode::PREDICTORS,
     presets: &[Preset::Default, Preset::Max],
     keeps_byte_order: false,
     suits: |layout| layout.element().scalar().is_some(),
-    estimate: |job| with_ieee_floats(|| encode::estimate(job, &encode::search::headers(job)[0])),
-    encode: |job, out| with_ieee_floats(|| encode::encode(job, out)),
-    decode: |payload, layout, machine, out| {
-        with_ieee_floats(|| decode::decode(payload, layout, machine, out))
-    },
+    estimate: |job| encode::estimate(job, &encode::search::headers(job)[0]),
+    encode: encode::encode,
+    decode: decode::decode,
 };

@@ -5,8 +5,8 @@
 use super::streams::Input;
 use crate::Result;
 use crate::bytes::Reader;
+use crate::codec::fitted::format::Revision;
 use crate::codec::fitted::format::bins::Bins;
-use crate::codec::fitted::format::bits::BitReader;
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
@@ -17,9 +17,10 @@ use crate::codec::fitted::format::states::LaneStates;
 use crate::codec::fitted::format::symbols::{Fields, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tables::Tables;
 use crate::codec::fitted::format::tiling::{Group, Tiling};
-use crate::codec::fitted::format::window::Weights;
+use crate::codec::fitted::format::window::{Form, Weights};
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, NarrowRegister, Register, vectorized};
+use crate::stage::bits::BitReader;
 use crate::stage::buffer::Buffer;
 
 pub(super) struct LayerDecoder<'a> {
@@ -40,7 +41,7 @@ impl<'a> LayerDecoder<'a> {
         let mut header = BitReader::new(segment.rest());
         let state = RunState::read_start(&mut header, model, width)?;
         let tables = Tables::read(&mut header)?;
-        let lanes = LaneStates::read(&mut header, model.word.size())?;
+        let lanes = LaneStates::read(&mut header, model.word.size(), model.revision)?;
         *segment = Reader::new(header.rest());
         let mut part = || segment.varint().and_then(|length| segment.take(length));
         let (side, streams) = (BitReader::new(part()?), [part()?, part()?]);
@@ -56,8 +57,8 @@ impl<'a> LayerDecoder<'a> {
         })
     }
 
-    /// Writes a vector of words for each position of `group`.
-    pub fn decode(&mut self, level: Level, group: &Group, words: &mut [u8]) -> Result<()> {
+    /// Writes a vector of words for each position of `group`. `multiples` are as in [`scales::lay_out`].
+    pub fn decode(&mut self, level: Level, group: &Group, multiples: &[u8], words: &mut [u8]) -> Result<()> {
         let model = self.model;
         let fills = if model.fill.is_some() { Fills::read(&mut self.side)? } else { Fills::Lanes(0) };
         let (group, is_scattered) = (&*fills.coded(group), fills == Fills::Scattered);
@@ -65,7 +66,7 @@ impl<'a> LayerDecoder<'a> {
             let has_own = self.side.flag()?;
             if has_own {
                 let terms = model.window.terms_of(class).count();
-                self.weights.read(&mut self.side, terms, group.tiles().len(), group.parts)?;
+                self.weights.read(&mut self.side, terms, group.tiles().len(), Form::Dense(group.parts))?;
             }
             self.predictor.replace(class, has_own.then_some(&self.weights), group.parts);
         }
@@ -75,14 +76,18 @@ impl<'a> LayerDecoder<'a> {
         // Each position's code lies at or after the place of its word.
         let first_code = words.len() - group.positions() * LANES * 4;
         let codes = &mut words[first_code..];
-        scales::lay_out(level, group, &self.state, &self.runs, self.scale_limits, codes);
+        scales::lay_out(level, group, &self.state, &self.runs, self.scale_limits, multiples, codes);
         let input = &mut self.input;
         if is_scattered {
             vectorized!(level, <S>(input: &mut Input<'_>, width: usize = group.width, codes: &mut [u8]) => {
                 decode_symbols_among_fills::<S::Narrow>(input, width, codes)
             });
         } else {
-            vectorized!(level, <S>(input: &mut Input<'_>, codes: &mut [u8]) => decode_symbols::<S::Narrow>(input, codes));
+            vectorized!(level, <S>(input: &mut Input<'_>, codes: &mut [u8]) => {
+                let mut source = input.symbols::<S::Narrow>();
+                source.decode_all(codes.as_chunks_mut().0);
+                source.finish();
+            });
         }
         with_model!(level, model, decode_words(
             layer: &mut LayerDecoder<'_> = &mut *self, group: &Group, is_scattered: bool, words: &mut [u8] = &mut *words
@@ -132,17 +137,6 @@ fn change<N: Register>(symbol: Fields<N>, parts: usize) -> (Vector<N>, Vector<N>
     }
 }
 
-/// Turns each position's scale into its code, which has the fields of its symbol too.
-#[inline(always)]
-fn decode_symbols<N: NarrowRegister>(input: &mut Input, codes: &mut [u8]) {
-    let mut source = input.symbols::<N>();
-    for code in codes.as_chunks_mut::<{ 4 * LANES }>().0 {
-        let scale = Scale(Vector::load(code, 0));
-        scale.with(source.next(scale.context())).store(code, 0);
-    }
-    source.finish();
-}
-
 #[inline(always)]
 fn decode_symbols_among_fills<N: NarrowRegister>(input: &mut Input, width: usize, codes: &mut [u8]) {
     let (mut source, zero) = (input.symbols::<N>(), Vector::splat(0));
@@ -173,9 +167,31 @@ fn decode_words<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>
     is_scattered: bool,
     words: &mut [u8],
 ) {
-    let (mut source, mut scan) = (layer.input.raw::<W>(), layer.predictor.scan::<G>(is_scattered));
+    let Model { revision, gridded, per_tile, .. } = *layer.model;
+    // The commonest kinds of group get loops of their own, which hold fewer vectors.
+    match (G::BITS, revision, gridded, is_scattered, per_tile) {
+        (32, Revision::Second, false, false, false) => {
+            decode_words_as::<W, G, FLOAT>(layer, group, Revision::Second, [false; 3], words)
+        }
+        (32, Revision::Second, true, false, false) => {
+            decode_words_as::<W, G, FLOAT>(layer, group, Revision::Second, [true, false, false], words)
+        }
+        _ => decode_words_as::<W, G, FLOAT>(layer, group, revision, [gridded, is_scattered, per_tile], words),
+    }
+}
+
+#[inline(always)]
+fn decode_words_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
+    layer: &mut LayerDecoder,
+    group: &Group,
+    revision: Revision,
+    [gridded, is_scattered, per_tile]: [bool; 3],
+    words: &mut [u8],
+) {
+    let (mut source, mut scan) =
+        (layer.input.raw::<W>(revision), layer.predictor.scan::<G>(is_scattered, per_tile));
     let fill = layer.model.fill.filter(|_| is_scattered).unwrap_or(0) as i64;
-    let (gridded, width) = (layer.model.gridded, group.width);
+    let width = group.width;
     let first_code = words.len() / (4 * LANES) - group.positions();
     if layer.model.window.terms.is_empty() {
         for position in 0..group.positions() {

@@ -10,8 +10,7 @@ use super::format::header::Header;
 use super::format::layers::Layers;
 use crate::bytes::Reader;
 use crate::machine::Machine;
-use crate::simd::float_mode::with_ieee_floats;
-use crate::{Layout, Result};
+use crate::{Error, Layout, Result, crc};
 
 /// Segments that are listed at once, so that a payload of empty ones cannot take more memory than its array.
 const BATCH: usize = 4096;
@@ -23,12 +22,14 @@ pub(super) fn decode(payload: &[u8], layout: &Layout, machine: Machine, out: &mu
     for first in (0..count).step_by(BATCH) {
         let tasks = (first..count.min(first + BATCH))
             .map(|index| Ok((index, reader.varint().and_then(|length| reader.take(length))?)));
-        let decode = |(index, bytes)| {
-            with_ieee_floats(|| segment::decode(machine.level, &layers, index, bytes, &chunk))
-        };
+        let decode = |(index, bytes)| segment::decode(machine.level, &layers, index, bytes, &chunk);
         machine.map(tasks.collect::<Result<_>>()?, decode).into_iter().collect::<Result<()>>()?;
     }
     reader.finish()?;
     let out = chunk.into_inner().unwrap_or_else(PoisonError::into_inner);
-    header.repeats.restore(header.numbers.elements, &header.tiling.planes, out)
+    header.repeats.restore(header.numbers.elements, &header.tiling.planes, out)?;
+    if header.checksum.is_some_and(|sum| sum != crc::of(machine, &[], out)) {
+        return Err(Error::Corrupt("its decoded values do not match their checksum"));
+    }
+    Ok(())
 }

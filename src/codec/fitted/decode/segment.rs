@@ -6,7 +6,7 @@ use super::layer::LayerDecoder;
 use crate::bytes::Reader;
 use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::layers::Layers;
-use crate::codec::fitted::format::transfer;
+use crate::codec::fitted::format::{transfer, zeros};
 use crate::simd::{LANES, Level};
 use crate::{Error, Result};
 
@@ -35,16 +35,19 @@ pub(super) fn decode(
     for group in tiling.segment(index).map(|index| tiling.group(index)) {
         let words = &mut words[..group.positions() * LANES * numbers.word().size()];
         if numbers.multiplier.is_none() {
-            main.decode(level, &group, words)?;
+            main.decode(level, &group, &[], words)?;
         } else {
             let multiples = &mut multiples[..group.positions() * LANES * 4];
-            main.decode(level, &group, multiples)?;
+            main.decode(level, &group, &[], multiples)?;
             let adjusted = main.side.flag()?;
             if adjusted {
                 let layer = adjustments.as_mut().ok_or(Error::Corrupt("its adjustments are missing"))?;
-                layer.decode(level, &group, words)?;
+                layer.decode(level, &group, if numbers.absolute_errors { multiples } else { &[] }, words)?;
             }
             numbers.join(level, multiples, adjusted, words);
+        }
+        if numbers.signed_zeros {
+            zeros::restore(level, &mut main.side, &group, words)?;
         }
         transfer::scatter(level, numbers, &tiling.planes, &group, words, &mut take_turn(chunk));
     }

@@ -1,5 +1,7 @@
 //! Reads a layer's symbol stream and raw stream.
 
+use crate::codec::fitted::format::Revision;
+use crate::codec::fitted::format::scales::Scale;
 use crate::codec::fitted::format::states::{LARGEST_WINDOW, LOWEST_STATE, LaneStates, TURNS};
 use crate::codec::fitted::format::symbols::Fields;
 use crate::codec::fitted::format::tables::Tables;
@@ -71,7 +73,7 @@ impl<'a> Input<'a> {
     }
 
     #[inline(always)]
-    pub fn raw<W: Register>(&mut self) -> RawSource<'_, W> {
+    pub fn raw<W: Register>(&mut self, revision: Revision) -> RawSource<'_, W> {
         let (next, after) =
             (Vector::<W>::load(&self.lanes.raw[0], 0), Vector::<W>::load(&self.lanes.raw[1], 0));
         let count = Vector::load(&self.lanes.raw[2], 0);
@@ -82,6 +84,8 @@ impl<'a> Input<'a> {
             older: next >> rest,
             newer: next << count | after >> rest,
             count,
+            spare: Vector::load(&self.lanes.raw[3], 0),
+            has_spare: revision == Revision::Second,
             home: (&mut self.lanes, &mut self.positions[1]),
         }
     }
@@ -98,8 +102,7 @@ impl<'a> Input<'a> {
 }
 
 /// The symbols' side of an [`Input`], until `finish` puts it back.
-///
-/// The states stay in memory. With turns, each is next needed four steps later, so the steps overlap all the same.
+
 pub(super) struct SymbolSource<'a, N: Register> {
     table: &'a [u32],
     precision: Vector<N>,
@@ -114,16 +117,62 @@ pub(super) struct SymbolSource<'a, N: Register> {
 
 impl<N: NarrowRegister> SymbolSource<'_, N> {
     #[inline(always)]
-    pub fn next(&mut self, context: Vector<N>) -> Fields<N> {
-        let home = &mut self.states[(self.step & self.turn_mask) % TURNS];
-        let state = Vector::<N>::from_array(home);
-        let entry = (context << self.precision | state & self.slots).look_up(self.table);
-        let state = state - (entry >> 4 & 0xfff) - (entry >> 16 & 0xfff).mul(state >> self.precision);
+    fn slot(&self, turn: usize, context: Vector<N>) -> Vector<N> {
+        context << self.precision | Vector::from_array(&self.states[turn % TURNS]) & self.slots
+    }
+
+    /// A state after the symbol of this entry.
+    #[inline(always)]
+    fn shrunk(&self, turn: usize, entry: Vector<N>) -> Vector<N> {
+        let state = Vector::<N>::from_array(&self.states[turn % TURNS]);
+        state - (entry >> 4 & 0xfff) - (entry >> 16 & 0xfff).mul(state >> self.precision)
+    }
+
+    #[inline(always)]
+    fn refill(&mut self, turn: usize, state: Vector<N>) {
         let is_low = state.less(Vector::splat(LOWEST_STATE));
         let (halves, used) = is_low.take_halves(self.stream.window(self.position));
-        *home = is_low.select(state << 16 | halves, state).to_array();
+        self.states[turn % TURNS] = is_low.select(state << 16 | halves, state).to_array();
         (self.position, self.step) = (self.position + used, self.step + 1);
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self, context: Vector<N>) -> Fields<N> {
+        let turn = self.step & self.turn_mask;
+        let entry = self.slot(turn, context).look_up(self.table);
+        self.refill(turn, self.shrunk(turn, entry));
         Fields(entry)
+    }
+
+    /// Turns each scale into its code, which has the fields of its symbol too.
+    ///
+    /// A step is one long chain of waits, and a CPU looks too little ahead to start the next. So with turns, the three
+    /// stages of neighbouring steps are interleaved.
+    #[inline(always)]
+    pub fn decode_all(&mut self, codes: &mut [[u8; 4 * LANES]]) {
+        let mut done = 0;
+        if self.turn_mask != 0 && codes.len() > 2 {
+            let (first, last) = (self.step, codes.len() - 2);
+            let mut entry = self.slot(first, Scale(Vector::load(&codes[0], 0)).context()).look_up(self.table);
+            let mut state = self.shrunk(first, entry);
+            Scale(Vector::load(&codes[0], 0)).with(Fields(entry)).store(&mut codes[0], 0);
+            entry = self.slot(first + 1, Scale(Vector::load(&codes[1], 0)).context()).look_up(self.table);
+            while done < last {
+                let turn = first + done;
+                let slot = self.slot(turn + 2, Scale(Vector::load(&codes[done + 2], 0)).context());
+                self.refill(turn, state);
+                state = self.shrunk(turn + 1, entry);
+                Scale(Vector::load(&codes[done + 1], 0)).with(Fields(entry)).store(&mut codes[done + 1], 0);
+                entry = slot.look_up(self.table);
+                done += 1;
+            }
+            self.refill(first + last, state);
+            done += 1;
+        }
+        for code in &mut codes[done..] {
+            let scale = Scale(Vector::load(code, 0));
+            scale.with(self.next(scale.context())).store(code, 0);
+        }
     }
 
     #[inline(always)]
@@ -141,6 +190,9 @@ pub(super) struct RawSource<'a, W: Register> {
     older: Vector<W>,
     newer: Vector<W>,
     count: Vector<W>,
+    /// One more word, so that the next position need not wait for the stream.
+    spare: Vector<W>,
+    has_spare: bool,
     home: (&'a mut LaneStates, &'a mut usize),
 }
 
@@ -159,7 +211,12 @@ impl<W: Register> RawSource<'_, W> {
         let (words, used) = is_short.take_words(self.stream.window(self.position));
         self.position += used;
         self.older = is_short.select(self.newer, self.older);
-        self.newer = is_short.select(words, self.newer);
+        if self.has_spare {
+            self.newer = is_short.select(self.spare, self.newer);
+            self.spare = is_short.select(words, self.spare);
+        } else {
+            self.newer = is_short.select(words, self.newer);
+        }
         self.count = left & (W::BITS - 1);
     }
 
@@ -168,6 +225,7 @@ impl<W: Register> RawSource<'_, W> {
         self.peek().store(&mut self.home.0.raw[0], 0);
         (self.newer << (Vector::splat(W::BITS) - self.count)).store(&mut self.home.0.raw[1], 0);
         self.count.store(&mut self.home.0.raw[2], 0);
+        self.spare.store(&mut self.home.0.raw[3], 0);
         *self.home.1 = self.position;
     }
 }

@@ -3,10 +3,11 @@
 //! Neighbours in a sky model agree to seven digits, and the normal equations would square that. So the terms are
 //! made orthogonal directly (modified Gram-Schmidt), which also gives the fit for every shorter list of terms.
 
-use super::tuning::fit::{LARGEST_COEFFICIENT, STEP_ROUNDING};
-use crate::codec::fitted::format::window::{Coefficient, MOST_COEFFICIENT_BITS, SHIFTS, power_of_two};
+use super::tuning::fit::{LARGEST_COEFFICIENT, LOST_IN_PRODUCTS, STEP_ROUNDING};
+use crate::codec::fitted::format::window::{Coefficient, MOST_COEFFICIENT_BITS, SHIFTS};
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Register};
+use crate::stage::floats::power_of_two;
 
 /// Which lanes share a set of coefficients.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,6 +29,32 @@ pub(crate) struct Factor {
     energies: Vec<Lanes>,
     /// Row `i`, column `j`: how much of the new part of term `i` is in term `j`. The last column is the target.
     shares: Vec<Lanes>,
+}
+
+/// The sums of the products of every two variables, over some samples: the normal equations, which suit noisy data.
+pub(crate) struct Products {
+    sums: Vec<f64>,
+    variables: usize,
+    pub samples: f64,
+}
+
+impl Products {
+    /// `columns` holds equally many vectors of float64 for each variable.
+    #[inline(always)]
+    pub fn new<D: Register>(columns: &[u8], variables: usize) -> Self {
+        let (length, mut sums) = (columns.len() / variables, vec![0.0; variables * variables]);
+        for (first, a) in columns.chunks_exact(length).enumerate() {
+            for (second, b) in columns.chunks_exact(length).enumerate().take(first + 1) {
+                let sum = total(Scope::All, dot::<D, false>(a, b).0).to_array::<f64>()[0];
+                (sums[first * variables + second], sums[second * variables + first]) = (sum, sum);
+            }
+        }
+        Self { sums, variables, samples: (length / 8) as f64 }
+    }
+
+    fn of(&self, first: usize, second: usize) -> f64 {
+        self.sums[first * self.variables + second]
+    }
 }
 
 #[inline(always)]
@@ -88,6 +115,59 @@ impl Factor {
             }
         }
         factor
+    }
+
+    /// Picks up to `most` of the `candidates` to predict `target`, the best first, while each saves `least` bits.
+    pub fn chosen(
+        products: &Products,
+        candidates: impl Iterator<Item = usize>,
+        target: usize,
+        least: f64,
+        most: usize,
+    ) -> (Vec<usize>, Self) {
+        let variables: Vec<_> = candidates.chain([target]).collect();
+        let last = variables.len() - 1;
+        let row =
+            |first: usize| variables.iter().map(|&second| products.of(first, second)).collect::<Vec<_>>();
+        // What the picks so far leave of each variable's energy, and of its product with the target.
+        let (mut energies, mut shared): (Vec<_>, _) =
+            (variables.iter().map(|&variable| products.of(variable, variable)).collect(), row(target));
+        let floors: Vec<_> = energies.iter().map(|energy| energy * LOST_IN_PRODUCTS).collect();
+        let (mut picks, worthwhile) =
+            (Vec::<(usize, f64, Vec<f64>)>::new(), least * 2.0 * std::f64::consts::LN_2);
+        while picks.len() < most && energies[last] > floors[last] {
+            let gains = (0..last)
+                .filter(|&i| energies[i] > floors[i])
+                .map(|i| (shared[i] * shared[i] / energies[i], i));
+            let best =
+                gains.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 > worthwhile * energies[last]);
+            let Some((_, pick)) = best else { break };
+            let (mut shares, energy) = (row(variables[pick]), energies[pick]);
+            for (_, energy, earlier) in &picks {
+                let part = earlier[pick] * energy;
+                shares.iter_mut().zip(earlier).for_each(|(share, earlier)| *share -= part * earlier);
+            }
+            let of_target = shares[last];
+            for ((share, left), shared) in shares.iter_mut().zip(&mut energies).zip(&mut shared) {
+                let product = std::mem::replace(share, *share / energy);
+                (*left, *shared) = (*left - product * *share, *shared - of_target * *share);
+            }
+            energies[pick] = 0.0;
+            picks.push((pick, energy, shares));
+        }
+        let columns = || picks.iter().map(|pick| pick.0).chain([last]);
+        let factor = Self {
+            scope: Scope::All,
+            terms: picks.len(),
+            energies: picks
+                .iter()
+                .map(|pick| pick.1)
+                .chain([energies[last].max(floors[last])])
+                .map(|energy| [energy; LANES])
+                .collect(),
+            shares: picks.iter().flat_map(|pick| columns().map(|column| [pick.2[column]; LANES])).collect(),
+        };
+        (picks.iter().map(|pick| variables[pick.0]).collect(), factor)
     }
 
     fn share(&self, lane: usize, of: usize, within: usize) -> [f64; 2] {

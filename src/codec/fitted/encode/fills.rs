@@ -2,10 +2,10 @@
 
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::model::Model;
-use crate::codec::fitted::format::numbers::infinity;
 use crate::codec::fitted::format::tiling::Group;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, Register, vectorized};
+use crate::stage::floats::infinity;
 
 pub(super) fn find(level: Level, model: &Model, group: &Group, words: &[u8]) -> Fills {
     let Some(fill) = model.fill else { return Fills::Lanes(0) };

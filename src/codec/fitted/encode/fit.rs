@@ -1,12 +1,13 @@
 //! Fits coefficients to a sample of each class, and keeps as many as pay for themselves.
 
-use super::factor::{Factor, Scope, total};
+use super::factor::{Factor, Products, Scope, total};
 use super::residuals::{Words, missing};
 use super::tuning::{Effort, fit::*};
 use crate::codec::fitted::format::model::Model;
-use crate::codec::fitted::format::numbers::infinity;
+use crate::stage::floats::{infinity, power_of_two};
+use crate::stage::sample::spread;
 
-use crate::codec::fitted::format::window::{Coefficient, Term, Weights, power_of_two};
+use crate::codec::fitted::format::window::{Coefficient, Term, Weights};
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, Register, vectorized};
 use crate::stage::buffer::Buffer;
@@ -79,10 +80,8 @@ impl Values {
         let (all, [height, width]) = (self.groups * rows.len() * columns.len(), self.size);
         let samples = Some(all.min(most)).filter(|&samples| samples > 0)?;
         let mut matrix = Buffer::new((terms.len() + 1) * samples * LANES * 8);
-        let positions = (0..samples).map(|sample| {
-            // A place inside each stride that does not fall in step with the rows.
-            let (first, next) = (sample * all / samples, (sample + 1) * all / samples);
-            let index = (first + ((((sample * 40503) & 0xffff) * (next - first)) >> 16)) as u32;
+        let positions = spread(all, samples).map(|index| {
+            let index = index as u32;
             let (line, column) = (index / columns.len() as u32, (index % columns.len() as u32) as usize);
             let (group, row) = ((line / rows.len() as u32) as usize, (line % rows.len() as u32) as usize);
             let row = group * height + rows.start + row;
@@ -95,6 +94,42 @@ impl Values {
             let counts = total(scope, values.weigh::<S::Wide>(terms, positions, matrix)).to_array();
             Sample { factor: Factor::new::<S::Wide>(scope, matrix, positions.len(), values.negligible), counts }
         }))
+    }
+
+    /// The products of the values in each line along the rows (0) or the columns (1), and in the line before it.
+    pub fn products(&self, place: usize) -> Products {
+        vectorized!(self.level, <S>(values: &Values = self, place: usize) -> Products => values.products_as::<S::Wide>(place))
+    }
+
+    #[inline(always)]
+    fn products_as<D: Register>(&self, place: usize) -> Products {
+        let ([height, width], zero) = (self.size, Vector::<D>::splat(0));
+        let ([length, lines], [along, across]) =
+            if place == 0 { ([height, width], [width, 1]) } else { ([width, height], [1, width]) };
+        let samples = self.groups * (lines - 1);
+        let mut matrix = Buffer::new(2 * length * samples * Vector::<D>::BYTES);
+        for sample in 0..samples {
+            let start = sample / (lines - 1) * height * width + (sample % (lines - 1) + 1) * across;
+            // Each line is weighted by the inverse of its typical step, as rows are.
+            let (mut steps, mut count) = (zero, zero);
+            for position in (1..length).map(|index| start + index * along) {
+                let step = Vector::<D>::load(&self.numbers, position)
+                    .float_sub(Vector::load(&self.numbers, position - along))
+                    .float_abs();
+                let is_step = zero.less(step) & step.less(Vector::splat(infinity(64)));
+                (steps, count) = (steps + (step >> 48 & is_step), count - is_step);
+            }
+            let logarithm = steps.narrowed().to_float().float_div(count.narrowed().to_float()).to_integer();
+            let weight =
+                Vector::splat_float(1.0).float_div(Vector::widened(logarithm) << 48) & zero.less(count);
+            for variable in 0..2 * length {
+                let position = start + variable % length * along - variable / length * across;
+                let value = Vector::<D>::load(&self.numbers, position).float_mul(weight);
+                (value & value.float_abs().less(Vector::splat_float(1e100)))
+                    .store(&mut matrix, variable * samples + sample);
+            }
+        }
+        Products::new::<D>(&matrix, 2 * length)
     }
 
     /// Fills the matrix, and returns how many samples count in each lane.

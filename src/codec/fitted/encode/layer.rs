@@ -8,7 +8,6 @@ use super::steps::Steps;
 use super::tuning::{Effort, layer::*};
 use super::{fills, frequencies};
 use crate::codec::fitted::format::bins::{Bins, Code, LARGEST_CHANGE};
-use crate::codec::fitted::format::bits::BitWriter;
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
@@ -17,8 +16,10 @@ use crate::codec::fitted::format::runs::{LEVEL_LIMIT, RunState, Runs, leading_la
 use crate::codec::fitted::format::scales::{self, Scale};
 use crate::codec::fitted::format::symbols::{ESCAPE, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tiling::{Group, Tiling};
+use crate::codec::fitted::format::window::Form;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, Register, vectorized};
+use crate::stage::bits::BitWriter;
 use crate::stage::buffer::Buffer;
 
 pub(crate) struct LayerEncoder<'a> {
@@ -82,11 +83,13 @@ impl<'a> LayerEncoder<'a> {
         }
     }
 
-    pub fn encode(&mut self, group: &Group, words: &[u8]) {
+    /// `multiples` are as in [`scales::lay_out`].
+    pub fn encode(&mut self, group: &Group, multiples: &[u8], words: &[u8]) {
         let (level, model) = (self.level, self.model);
         let fills = fills::find(level, model, group, words);
         let group = &*fills.coded(group);
-        let words = Words { group, bytes: words, fill: model.fill.filter(|_| fills == Fills::Scattered) };
+        let words =
+            Words { group, multiples, bytes: words, fill: model.fill.filter(|_| fills == Fills::Scattered) };
         if model.fill.is_some() {
             fills.write(&mut self.side);
         }
@@ -131,7 +134,7 @@ impl<'a> LayerEncoder<'a> {
         });
         // The measures have served, and the scales take their place.
         let limits = model.scale_limits(self.scale_contexts);
-        scales::lay_out(level, group, &self.state, &self.run_scales, limits, &mut self.measures);
+        scales::lay_out(level, group, &self.state, &self.run_scales, limits, multiples, &mut self.measures);
         with_model!(level, model, encode_words(layer: &mut LayerEncoder<'_> = &mut *self, words: Words<'_>));
         self.steps.count();
     }
@@ -152,7 +155,7 @@ impl<'a> LayerEncoder<'a> {
             );
             let own = own.filter(|fit| fit.saved_bits > 0.0).map(|fit| fit.weights);
             self.side.flag(own.is_some());
-            own.iter().for_each(|weights| weights.write(&mut self.side, group.parts));
+            own.iter().for_each(|weights| weights.write(&mut self.side, Form::Dense(group.parts)));
             self.predictor.replace(class, own.as_ref(), group.parts);
         }
     }

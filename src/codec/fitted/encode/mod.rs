@@ -22,16 +22,17 @@ use self::tuning::{Effort, segments::RANKING_SAMPLE};
 use super::format::header::Header;
 use super::format::layers::Layers;
 use crate::codec::Job;
-use crate::simd::float_mode::with_ieee_floats;
+use crate::crc;
+use crate::stage::sample::spread;
 
 fn pieces(job: &Job, layers: &Layers, index: usize) -> Vec<Piece> {
-    with_ieee_floats(|| segment::encode(job.machine.level, layers, index, job.data, Effort::of(job.preset)))
+    segment::encode(job.machine.level, layers, index, job.data, Effort::of(job.preset))
 }
 
 /// The payload's length, judged by a few segments.
 pub(super) fn estimate(job: &Job, header: &Header) -> usize {
     let (layers, count) = (Layers::new(header), header.tiling.segments());
-    let sample: Vec<_> = (0..count).step_by(count.div_ceil(RANKING_SAMPLE).max(1)).collect();
+    let sample: Vec<_> = spread(count, count.min(RANKING_SAMPLE)).collect();
     let groups = |indices: &mut dyn Iterator<Item = usize>| {
         indices.map(|index| header.tiling.segment(index).len()).sum::<usize>()
     };
@@ -42,11 +43,12 @@ pub(super) fn estimate(job: &Job, header: &Header) -> usize {
 
 pub(super) fn encode(job: &Job, out: &mut [u8]) -> Option<usize> {
     let mut headers = search::headers(job);
-    let header = if headers.len() == 1 {
+    let mut header = if headers.len() == 1 {
         headers.pop()
     } else {
         headers.into_iter().min_by_key(|header| estimate(job, header))
     }?;
+    header.checksum = header.uses_floats().then(|| crc::of(job.machine, &[], job.data));
     let (fields, layers) = (header.write(), Layers::new(&header));
     let (start, rest) = out.split_at_mut_checked(fields.len())?;
     start.copy_from_slice(&fields);

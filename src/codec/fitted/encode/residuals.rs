@@ -2,9 +2,10 @@
 
 use super::tuning::residuals::*;
 use crate::codec::fitted::format::model::{Model, with_model};
-use crate::codec::fitted::format::numbers::{infinity, mantissa_bits};
 use crate::codec::fitted::format::predictor::Predictor;
+use crate::codec::fitted::format::scales::octaves;
 use crate::codec::fitted::format::tiling::Group;
+use crate::stage::floats::{infinity, mantissa_bits};
 
 use crate::simd::sixteen::Vector;
 use crate::simd::{Level, Register};
@@ -39,6 +40,8 @@ pub(crate) struct Words<'a> {
     pub group: &'a Group,
     pub bytes: &'a [u8],
     pub fill: Option<u64>,
+    /// Empty, except for adjustments that are absolute errors.
+    pub multiples: &'a [u8],
 }
 
 /// Writes a guess and a measure for each position. Paired lanes get the larger size and the finer grid of the two.
@@ -69,7 +72,7 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
     let origin = SIZE_ORIGIN + OCTAVE * if FLOAT { mantissa } else { -bias };
 
     let finest = SIZE_ORIGIN - (OCTAVE as f64 * EXACT_GUESS_DEPTH) as i64;
-    let mut scan = predictor.scan::<G>(words.fill.is_some());
+    let mut scan = predictor.scan::<G>(words.fill.is_some(), model.per_tile);
     let mut recent_grid = Vector::<W::Narrow>::splat(ANY_GRID * OCTAVE);
     for row in 0..group.height {
         let widths = group.row_widths::<W::Narrow>(row);
@@ -107,7 +110,11 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
                 floor = floor
                     .max((recent_grid + finest).unless(recent_grid.equal(Vector::splat(ANY_GRID * OCTAVE))));
             }
-            size = size.max(floor).unless(is_missing);
+            size = size.max(floor);
+            if !words.multiples.is_empty() {
+                size = size + (octaves(Vector::load(words.multiples, position)) << 8);
+            }
+            size = size.unless(is_missing);
             if group.parts == 2 {
                 let partner = size.swap_pairs();
                 if words.fill.is_some() || !group.is_full {

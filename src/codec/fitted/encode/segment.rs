@@ -5,7 +5,7 @@ use super::layer::LayerEncoder;
 use super::tuning::Effort;
 use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::layers::Layers;
-use crate::codec::fitted::format::transfer;
+use crate::codec::fitted::format::{transfer, zeros};
 use crate::simd::{LANES, Level};
 
 /// The segment's bytes, in the pieces in which they were made.
@@ -24,16 +24,23 @@ pub(super) fn encode(
     for group in groups.clone().map(|index| tiling.group(index)) {
         let words = &mut words[..group.positions() * LANES * numbers.word().size()];
         transfer::gather(level, numbers, &tiling.planes, &group, chunk, words);
+        let zeros = numbers.signed_zeros.then(|| zeros::clear_signs(level, &group, words));
         if numbers.multiplier.is_none() {
-            main.encode(&group, words);
-            continue;
+            main.encode(&group, &[], words);
+        } else {
+            let multiples = &mut multiples[..group.positions() * LANES * 4];
+            let adjusted = numbers.split(level, words, multiples);
+            main.encode(&group, &[], multiples);
+            main.side.flag(adjusted);
+            if adjusted {
+                let multiples = if numbers.absolute_errors { &*multiples } else { &[] };
+                adjustments
+                    .get_or_insert_with(|| layer(&layers.adjustments))
+                    .encode(&group, multiples, words);
+            }
         }
-        let multiples = &mut multiples[..group.positions() * LANES * 4];
-        let adjusted = numbers.split(level, words, multiples);
-        main.encode(&group, multiples);
-        main.side.flag(adjusted);
-        if adjusted {
-            adjustments.get_or_insert_with(|| layer(&layers.adjustments)).encode(&group, words);
+        if let Some(zeros) = zeros {
+            zeros::write(&mut main.side, group.width, &zeros);
         }
     }
     std::iter::once(main).chain(adjustments).flat_map(LayerEncoder::finish).collect()

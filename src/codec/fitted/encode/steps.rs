@@ -96,7 +96,7 @@ impl Steps {
         let (tokens, raw, all) = (&*self.tokens, &*self.raw, Vector::<W>::splat(W::BITS));
         let [mut state, mut second, mut third, mut fourth] =
             [Vector::<W::Narrow>::splat(LOWEST_STATE); TURNS];
-        let [mut next, mut after, mut count] = [Vector::<W>::splat(0); 3];
+        let [mut next, mut after, mut count, mut spare] = [Vector::<W>::splat(0); 4];
         let mut next_entry = (Vector::<W::Narrow>::load(tokens, self.length - 1) & 0xffff).look_up(&table);
         for step in (0..self.length).rev() {
             if takes_turns {
@@ -124,7 +124,8 @@ impl Steps {
             let (pushed, overflows) =
                 (next & (Vector::splat(-1) >> (all - bits)), (all - 1).less(count + bits));
             let joined = pushed << count | after;
-            raw_start = joined.put_words(overflows, raw_stream, raw_start);
+            raw_start = spare.put_words(overflows, raw_stream, raw_start);
+            spare = overflows.select(joined, spare);
             after = overflows.select(pushed >> (all - count), joined);
             count = (count + bits) & (W::BITS - 1);
             next = Vector::load(raw, step) | next >> bits;
@@ -132,12 +133,13 @@ impl Steps {
         let mut lanes = LaneStates {
             states: [state.to_array(), second.to_array(), third.to_array(), fourth.to_array()],
             takes_turns,
-            raw: [[0; LARGEST_WINDOW]; 3],
+            raw: [[0; LARGEST_WINDOW]; 4],
         };
         next.store(&mut lanes.raw[0], 0);
         (after << (all - count)).store(&mut lanes.raw[1], 0);
         count.store(&mut lanes.raw[2], 0);
-        // Each lane's last word is padding, and the decoder reads zeros past the end.
+        spare.store(&mut lanes.raw[3], 0);
+        // Each lane's last two words are padding, and the decoder reads zeros past the end.
         let zeros = raw_stream[raw_start..].iter().rev().take_while(|&&byte| byte == 0).count();
         (
             lanes,

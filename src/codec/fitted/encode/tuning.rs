@@ -115,6 +115,10 @@ pub(super) mod multiplier {
     pub const RUN_NEIGHBOURS: i32 = 8;
     /// Bits of each value that pay for the time of a second layer.
     pub const LEAST_SAVING: f64 = 1.0;
+    /// Absolute errors halve in spacings with each octave, and others stay. Rounding hides some of that, taking an
+    /// adjustment of zero as this.
+    pub const ABSOLUTE_SLOPE: f64 = 0.4;
+    pub const ZERO_ADJUSTMENT: f64 = 0.4;
     /// A value too large for a multiple is an escape among the adjustments.
     pub const OVERFLOW_BITS: f64 = 32.0;
     /// A gap of fewer spacings is lost in rounding, and a larger quotient in that of float64.
@@ -285,6 +289,8 @@ pub(super) mod trial {
     pub const WINDOW_INSIDE: [usize; 2] = [5, 12];
     pub const WINDOW_POSITIONS: ByEffort<Share> =
         ByEffort(Share { one_in: 512, least: 0, most: 2048 }, Share { one_in: 64, least: 0, most: 2048 });
+    /// A longer window has too many classes to pay for.
+    pub const WINDOW_REACH: usize = 7;
     /// A smaller tile cannot pay for a window's weights.
     pub const OWN_WINDOW_POSITIONS: usize = 32;
 
@@ -313,6 +319,33 @@ pub(super) mod trial {
     pub fn own_terms(side: usize) -> usize {
         if side > 4 { side + 3 } else { side + 1 }
     }
+}
+
+pub(super) mod switched {
+    use super::ByEffort;
+    pub use super::trial::CHANCE_SAVING;
+
+    /// The classes at the border already serve a shorter axis.
+    pub const SHORTEST: usize = 5;
+    /// Fewer lines cannot pay for a class at each position, or give it enough samples.
+    pub const LEAST_LINES: usize = 1024;
+    pub const LEAST_ACROSS: usize = 4;
+    /// An axis that loses fewer bits to changes of scale is steady.
+    pub const STEADY: f64 = 0.3;
+    /// The probe that every chunk pays for: a few periods of a few lines.
+    pub const PROBED_LINES: usize = 8;
+    pub const PROBED_STEPS: usize = 12;
+    /// Of the logarithm of a step, between positions. A source that is switched gives several times this.
+    pub const LEAST_VARIANCE: f64 = 1.0;
+    /// Patches have this many lines, and together at least so many vectors of them: more hardly improve the weights.
+    pub const PATCH_LINES: usize = 5;
+    pub const SAMPLED_LINES: ByEffort<usize> = ByEffort(40, 400);
+    pub const TERM_PRICE: ByEffort<f64> = ByEffort(0.01, 0.001);
+    pub const MOST_TERMS: ByEffort<usize> = ByEffort(8, 24);
+    /// A coefficient with its fields and flags.
+    pub const TERM_BITS: f64 = 20.0;
+    /// Trials look at different patches, so this one must win clearly.
+    pub const MARGIN: ByEffort<f64> = ByEffort(0.2, 0.0);
 }
 
 pub(super) mod tile_size {
@@ -373,6 +406,8 @@ pub(super) mod fit {
     pub const PRECISION_SHARE: f64 = 0.3;
     /// Leans its step to the nearest power of two rather than the one below.
     pub const STEP_ROUNDING: f64 = 1.2;
+    /// The share of a variable's energy that the rounding of its products hides.
+    pub const LOST_IN_PRODUCTS: f64 = 1e-12;
     /// A larger one comes from a fit that has failed.
     pub const LARGEST_COEFFICIENT: f64 = (1u64 << 40) as f64;
 

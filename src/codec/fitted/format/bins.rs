@@ -3,11 +3,11 @@
 //! The symbol says how many bins the word lies from its guess, and the raw bits where it is in its bin.
 //! Bins are about a third of the residuals' scale, so those bits are as good as random.
 
-use super::numbers::{infinity, mantissa_bits};
 use super::scales::Scale;
 use super::symbols::{ESCAPE, FILL, Fields};
 use crate::simd::Register;
 use crate::simd::sixteen::Vector;
+use crate::stage::floats::{infinity, mantissa_bits};
 
 /// The finest and the coarsest bin.
 ///

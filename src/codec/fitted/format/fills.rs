@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::bits::{BitReader, BitWriter};
+use crate::stage::bits::{BitReader, BitWriter};
 
 use super::tiling::Group;
 use crate::Result;

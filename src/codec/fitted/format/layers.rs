@@ -22,7 +22,10 @@ pub(crate) struct Layers<'a> {
 impl<'a> Layers<'a> {
     pub fn new(header: &'a Header) -> Self {
         let layer = |model| Layer { taps: Taps::shared(&model, header.tiling.width), model };
-        let adjustments = layer(Model::unpredicted(header.numbers.word().integer(), None));
+        let adjustments = layer(Model {
+            revision: header.model.revision,
+            ..Model::unpredicted(header.numbers.word().integer(), None)
+        });
         Self { header, main: layer(header.model.clone()), adjustments }
     }
 

@@ -2,8 +2,6 @@
 //!
 //! The modules are in the order of `docs/format.md`.
 
-pub(super) mod bits;
-
 // The header.
 pub(super) mod header;
 
@@ -33,5 +31,14 @@ pub(super) mod runs;
 pub(super) mod bins;
 pub(super) mod scales;
 
+pub(super) mod zeros;
+
 // The guess.
 pub(super) mod predictor;
+
+/// The payload has had two forms. Both are read, and the second is written.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub(super) enum Revision {
+    First,
+    Second,
+}

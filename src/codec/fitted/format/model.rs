@@ -1,14 +1,16 @@
 //! How one layer of words is predicted and binned.
 
+use super::Revision;
 use super::bins::bin_range;
-use super::bits::{BitReader, BitWriter};
 use super::numbers::Word;
 use super::symbols::FIRST_SCALE_CONTEXT;
-use super::window::{Weights, Window};
+use super::window::{Form, Weights, Window};
 use crate::Result;
+use crate::stage::bits::{BitReader, BitWriter};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Model {
+    pub revision: Revision,
     pub word: Word,
     pub fill: Option<u64>,
     /// Whether float32 words are predicted in float64, as sky models need. 64-bit words always are.
@@ -26,7 +28,16 @@ impl Model {
     /// Guesses zero for every word.
     pub fn unpredicted(word: Word, fill: Option<u64>) -> Self {
         let (window, shared) = (Window::default(), vec![Weights::default()]);
-        Self { word, fill, precise: false, gridded: false, window, shared, per_tile: false }
+        Self {
+            revision: Revision::Second,
+            word,
+            fill,
+            precise: false,
+            gridded: false,
+            window,
+            shared,
+            per_tile: false,
+        }
     }
 
     /// The finest and the coarsest bin of its words.
@@ -47,17 +58,23 @@ impl Model {
     pub fn write(&self, out: &mut BitWriter) {
         [self.precise, self.gridded, self.per_tile].into_iter().for_each(|flag| out.flag(flag));
         self.window.write(out);
-        self.shared.iter().for_each(|weights| weights.write(out, 1));
+        self.shared.iter().for_each(|weights| weights.write(out, Form::Sparse));
     }
 
-    pub fn read(input: &mut BitReader, word: Word, fill: Option<u64>) -> Result<Self> {
+    pub fn read(
+        input: &mut BitReader,
+        (word, fill): (Word, Option<u64>),
+        revision: Revision,
+        width: usize,
+    ) -> Result<Self> {
         let (precise, gridded, per_tile) = (input.flag()?, input.flag()?, input.flag()?);
-        let window = Window::read(input)?;
+        let window = Window::read(input, revision, width)?;
+        let form = if revision == Revision::First { Form::Dense(1) } else { Form::Sparse };
         let mut shared = vec![Weights::default(); window.classes()];
         for (class, weights) in shared.iter_mut().enumerate() {
-            weights.read(input, window.terms_of(class).count(), 1, 1)?;
+            weights.read(input, window.terms_of(class).count(), 1, form)?;
         }
-        Ok(Self { word, fill, precise, gridded, shared, window, per_tile })
+        Ok(Self { revision, word, fill, precise, gridded, shared, window, per_tile })
     }
 }
 

@@ -1,9 +1,11 @@
 //! What a chunk's numbers really are, and the words of 32 or 64 bits that hold them while they are coded.
 
-use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use super::Revision;
 use super::elements::Elements;
 use super::planes::{self, Axis};
 use crate::simd::{Level, vectorized};
+use crate::stage::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use crate::stage::floats::{mantissa_bits, nearest_i32};
 use crate::{Element, Layout, Result, Scalar};
 
 /// The type of a word.
@@ -29,6 +31,10 @@ impl Word {
         mantissa_bits(8 * self.size() as i64) as u32
     }
 
+    pub fn minus_zero(self) -> u64 {
+        1 << (8 * self.size() - 1)
+    }
+
     /// The integers of the same size.
     pub fn integer(self) -> Self {
         if self.size() == 4 { Self::I32 } else { Self::I64 }
@@ -42,16 +48,6 @@ impl Word {
             Self::F64 => f64::from_bits(bits),
         }
     }
-}
-
-/// The bits of the fraction in floats of this width.
-pub(crate) const fn mantissa_bits(bits: i64) -> i64 {
-    if bits == 32 { 23 } else { 52 }
-}
-
-/// The bits of infinity in floats of this width.
-pub(crate) const fn infinity(bits: i64) -> i64 {
-    if bits == 32 { 0xff << 23 } else { 0x7ff << 52 }
 }
 
 /// The float64 with the value of this float32, or the payload of this NaN.
@@ -81,6 +77,10 @@ pub(crate) struct Numbers {
     pub fill: Option<u64>,
     /// A float64, or an integer for integer words. With one, each word is a multiple of it plus an adjustment.
     pub multiplier: Option<u64>,
+    /// Whether the signs of zeros are stored apart. Only for floats.
+    pub signed_zeros: bool,
+    /// Whether adjustments are about equal as absolute errors, and so count fewer spacings where multiples are large.
+    pub absolute_errors: bool,
 }
 
 impl Numbers {
@@ -88,7 +88,14 @@ impl Numbers {
     pub fn plain(layout: &Layout, paired: bool) -> Self {
         let scalar = layout.element().scalar().expect("opaque elements do not suit this codec");
         let parts = if paired && matches!(layout.paired().element(), Element::Complex(_)) { 2 } else { 1 };
-        Self { elements: Elements { scalar, parts }, narrowed: false, fill: None, multiplier: None }
+        Self {
+            elements: Elements { scalar, parts },
+            narrowed: false,
+            fill: None,
+            multiplier: None,
+            signed_zeros: false,
+            absolute_errors: false,
+        }
     }
 
     /// The axes of the elements. Real and imaginary parts that are not paired make one more.
@@ -118,15 +125,16 @@ impl Numbers {
         }
     }
 
-    /// The word of the number at `offset`.
+    /// The word of the number at `offset`, as the layers see it.
     pub fn word_at(&self, data: &[u8], offset: usize) -> u64 {
         let bits = Elements { parts: 1, ..self.elements }.read(data, offset) as u64;
-        match self.elements.scalar {
+        let word = match self.elements.scalar {
             Scalar::I8 => (bits as i8 as u32).into(),
             Scalar::I16 => (bits as i16 as u32).into(),
             Scalar::F64 if self.narrowed => narrow(bits).into(),
             _ => bits,
-        }
+        };
+        if self.signed_zeros && word == self.word().minus_zero() { 0 } else { word }
     }
 
     pub fn write(&self, out: &mut BitWriter) {
@@ -137,20 +145,26 @@ impl Numbers {
             out.optional(Some(fill).filter(|&fill| fill != 0), 8 * self.word().size() as u32);
         }
         out.optional(self.multiplier, 64);
+        out.flag(self.signed_zeros);
+        out.flag(self.absolute_errors);
     }
 
-    pub fn read(input: &mut BitReader, layout: &Layout) -> Result<Self> {
+    pub fn read(input: &mut BitReader, layout: &Layout, revision: Revision) -> Result<Self> {
         let paired = input.flag()?;
         let mut numbers = Self { narrowed: input.flag()?, ..Self::plain(layout, paired) };
         if input.flag()? {
             numbers.fill = Some(input.optional(8 * numbers.word().size() as u32)?.unwrap_or(0));
         }
         numbers.multiplier = input.optional(64)?;
+        if revision == Revision::Second {
+            (numbers.signed_zeros, numbers.absolute_errors) = (input.flag()?, input.flag()?);
+        }
         let is_finite = !numbers.word().is_float()
             || numbers.multiplier.is_none_or(|bits| f64::from_bits(bits).is_finite());
         if paired != (numbers.elements.parts == 2)
             || (numbers.narrowed && numbers.elements.scalar != Scalar::F64)
             || !is_finite
+            || (numbers.signed_zeros && !numbers.word().is_float())
         {
             return Err(OUT_OF_RANGE);
         }
@@ -164,8 +178,8 @@ macro_rules! with_multiplier {
         let whole = $numbers.multiplier.expect("called only with a multiplier");
         let real = f64::from_bits(whole);
         let inverse = 1.0 / if $numbers.word().is_float() { real } else { whole as f64 };
-        // Adding 1.5 * 2^52 leaves the nearest integer in the low bits.
-        let nearest = move |value: f64| if (value * inverse).abs() < f64::from(i32::MAX) { (value * inverse + 6_755_399_441_055_744.0).to_bits() as i32 } else { 0 };
+
+        let nearest = move |value: f64| if (value * inverse).abs() < f64::from(i32::MAX) { nearest_i32(value * inverse) } else { 0 };
         match $numbers.word() {
             Word::I32 => with_multiplier!(@ u32, $bits, $product = |n: i32| (n as u32).wrapping_mul(whole as u32), $quotient = |word: u32| nearest((word as i32).into()), $body),
             Word::I64 => with_multiplier!(@ u64, $bits, $product = |n: i32| (n as u64).wrapping_mul(whole), $quotient = |word: u64| nearest(word as i64 as f64), $body),

@@ -1,7 +1,7 @@
 //! A chunk seen as planes of rows and columns, along any two of its axes.
 
-use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
 use crate::Result;
+use crate::stage::bits::{BitReader, BitWriter, OUT_OF_RANGE};
 
 /// Lists of rows or planes need slices of at least this many elements, so that they stay smaller than the chunk.
 pub(crate) const LISTED_ELEMENTS: usize = 16;
@@ -78,16 +78,16 @@ impl Chains {
 
     fn write(&self, out: &mut BitWriter) {
         for run in self.links.chunk_by(|a, b| a == b) {
-            out.number(run[0] as usize);
-            out.number(run.len() - 1);
+            out.unsigned(run[0] as usize);
+            out.unsigned(run.len() - 1);
         }
     }
 
     fn read(input: &mut BitReader, rows: usize) -> Result<Self> {
         let mut links = Vec::with_capacity(rows);
         while links.len() < rows {
-            let link = input.number(rows)? as u32;
-            links.resize(links.len() + 1 + input.number(rows - links.len() - 1)?, link);
+            let link = input.unsigned(rows)? as u32;
+            links.resize(links.len() + 1 + input.unsigned(rows - links.len() - 1)?, link);
         }
         Self::new(links).ok_or(OUT_OF_RANGE)
     }
@@ -199,13 +199,13 @@ impl Planes {
     }
 
     pub fn write(&self, out: &mut BitWriter) {
-        self.choice.iter().for_each(|&axis| out.number(axis));
+        self.choice.iter().for_each(|&axis| out.unsigned(axis));
         out.flag(self.is_chained());
         self.chains.iter().for_each(|chains| chains.write(out));
     }
 
     pub fn read(input: &mut BitReader, axes: &[Axis]) -> Result<Self> {
-        let (column, row) = (input.number(axes.len() - 1)?, input.number(axes.len() - 1)?);
+        let (column, row) = (input.unsigned(axes.len() - 1)?, input.unsigned(axes.len() - 1)?);
         let mut planes = Self::new(axes, column, row, None);
         if input.flag()? {
             if planes.per_chain * planes.column.length < LISTED_ELEMENTS {

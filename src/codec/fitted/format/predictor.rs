@@ -1,11 +1,12 @@
 //! The guess for each word: a weighted sum of earlier values, in an order that the format fixes.
 
+use super::Revision;
 use super::model::Model;
-use super::numbers::infinity;
-use super::window::{Term, Weights, power_of_two};
+use super::window::{Term, Weights};
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Register};
 use crate::stage::buffer::{Buffer, Line};
+use crate::stage::floats::{infinity, power_of_two};
 
 /// Whose coefficients a class has.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -50,7 +51,10 @@ impl Taps {
         self.mean = None;
         self.values.clear();
         self.own.clear();
-        let mut terms: Vec<_> = model.window.terms_of(class).take(weights.count).enumerate().collect();
+        let keeps_zeros = model.revision == Revision::First || parts.is_some();
+        let terms = model.window.terms_of(class).take(weights.count).enumerate();
+        let mut terms: Vec<_> =
+            terms.filter(|&(index, _)| keeps_zeros || weights.sets[index].parts[0] != 0).collect();
         terms.reverse();
         // The two that wait for the last value come last.
         terms.sort_by_key(|&(_, term)| (term == Term::MEAN, term == Term::LEFT));
@@ -119,12 +123,13 @@ impl<'a> Predictor<'a> {
         }
     }
 
+    /// `per_tile` is the model's. A caller that knows either flag beforehand gets a shorter loop.
     #[inline(always)]
-    pub fn scan<G: Register>(&mut self, is_scattered: bool) -> Scan<'_, G> {
+    pub fn scan<G: Register>(&mut self, is_scattered: bool, per_tile: bool) -> Scan<'_, G> {
         let window = &self.model.window;
         let length = self.history.len() - Vector::<G>::BYTES;
         let (history, counts) = self.history.split_at_mut(length);
-        let classes = if self.model.per_tile { &self.current } else { self.shared };
+        let classes = if per_tile { &self.current } else { self.shared };
         Scan {
             classes,
             border: window.border,
@@ -135,6 +140,7 @@ impl<'a> Predictor<'a> {
             rates: if window.has_mean() { &self.rates } else { &[] },
             slowest_rate: guess_bits(self.model, power_of_two(-(window.mean_shift as i32))),
             is_scattered,
+            per_tile,
             position: 0,
             mean: Vector::splat(0),
         }
@@ -154,6 +160,7 @@ pub(crate) struct Scan<'a, G: Register> {
     rates: &'a [i64],
     slowest_rate: i64,
     is_scattered: bool,
+    per_tile: bool,
     position: usize,
     mean: Vector<G>,
 }
@@ -211,9 +218,9 @@ impl<G: Register> Scan<'_, G> {
     pub fn guess<W: Register<Narrow = G::Narrow>, const FLOAT: bool>(&self, column: usize) -> Vector<W> {
         let taps = &self.row_classes[column.min(self.row_classes.len() - 1)];
         let sum = match taps.kind {
-            Kind::Shared => self.shared_sum(taps),
-            Kind::Real => self.own_sum::<1>(taps),
-            Kind::Complex => self.own_sum::<2>(taps),
+            Kind::Real if self.per_tile => self.own_sum::<1>(taps),
+            Kind::Complex if self.per_tile => self.own_sum::<2>(taps),
+            _ => self.shared_sum(taps),
         };
         if FLOAT { sum.to_float_of() } else { sum.to_float_of::<W>().to_integer() }
     }

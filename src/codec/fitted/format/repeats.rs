@@ -1,9 +1,9 @@
 //! Planes that need no coding: constant ones, and copies or conjugates of an earlier one.
 
-use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
 use super::elements::{Elements, element, with_size};
 use super::planes::{LISTED_ELEMENTS, Planes, Tile};
 use crate::Result;
+use crate::stage::bits::{BitReader, BitWriter, OUT_OF_RANGE};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Repeat {
@@ -75,19 +75,19 @@ impl Repeats {
     pub fn new(elements: Elements, list: impl Iterator<Item = (u32, Repeat)>) -> Self {
         let (mut out, mut count, mut next, mut previous) = (BitWriter::default(), 0, 0, Repeat::Constant(0));
         for (index, repeat) in list {
-            out.number((index - next) as usize);
+            out.unsigned((index - next) as usize);
             out.flag(repeat == previous);
             match repeat {
                 _ if repeat == previous => {}
                 Repeat::Constant(bits) => {
-                    out.number(0);
+                    out.unsigned(0);
                     out.flag(bits != 0);
                     bits.to_le_bytes()[..if bits == 0 { 0 } else { elements.size() }]
                         .iter()
                         .for_each(|&byte| out.bits(byte.into(), 8));
                 }
                 Repeat::Copy { distance, conjugate } => {
-                    out.number(distance as usize);
+                    out.unsigned(distance as usize);
                     out.flag(conjugate);
                 }
             }
@@ -104,9 +104,9 @@ impl Repeats {
     ) -> Result<()> {
         let (mut input, mut next, mut repeat) = (BitReader::new(&self.stored), 0, Repeat::Constant(0));
         for _ in 0..self.count {
-            let index = next + input.number(planes.count().checked_sub(next + 1).ok_or(OUT_OF_RANGE)?)?;
+            let index = next + input.unsigned(planes.count().checked_sub(next + 1).ok_or(OUT_OF_RANGE)?)?;
             if !input.flag()? {
-                repeat = match (input.number(index)? as u32, input.flag()?) {
+                repeat = match (input.unsigned(index)? as u32, input.flag()?) {
                     (0, false) => Repeat::Constant(0),
                     (0, true) => Repeat::Constant((0..elements.size()).try_fold(0, |bits, byte| {
                         input.bits(8).map(|next| bits | u128::from(next) << (8 * byte))
@@ -130,9 +130,9 @@ impl Repeats {
     }
 
     pub fn write(&self, out: &mut BitWriter) {
-        out.number(self.count);
+        out.unsigned(self.count);
         if self.count > 0 {
-            out.number(self.stored.len());
+            out.unsigned(self.stored.len());
             self.stored.iter().for_each(|&byte| out.bits(byte.into(), 8));
         }
     }
@@ -144,14 +144,14 @@ impl Repeats {
         planes: &Planes,
         bytes: usize,
     ) -> Result<(Self, Option<Vec<u32>>)> {
-        let count = input.number(planes.count())?;
+        let count = input.unsigned(planes.count())?;
         if count == 0 {
             return Ok((Self::default(), None));
         }
         if bytes / elements.size() / planes.count() < LISTED_ELEMENTS {
             return Err(OUT_OF_RANGE);
         }
-        let length = input.number(input.rest().len())?;
+        let length = input.unsigned(input.rest().len())?;
         let repeats =
             Self { count, stored: (0..length).map(|_| Ok(input.bits(8)? as u8)).collect::<Result<_>>()? };
         let (mut coded, mut next) = (Vec::with_capacity(planes.count() - count), 0);

@@ -1,11 +1,11 @@
 //! Runs: stretches of a tile that share a level and a grid.
 
-use super::bits::{BitReader, BitWriter};
 use super::model::Model;
 use super::tiling::Group;
 use crate::Result;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Register};
+use crate::stage::bits::{BitReader, BitWriter};
 
 pub(crate) const LONGEST_RUN: usize = 11;
 /// Levels, and the changes that a profile makes to them, stay within this of zero.
@@ -56,14 +56,14 @@ impl RunState {
     pub fn write_start(out: &mut BitWriter, model: &Model, [level, grid]: [i32; 2]) {
         out.signed(level);
         if model.gridded {
-            out.number(grid as usize);
+            out.unsigned(grid as usize);
         }
     }
 
     pub fn read_start(input: &mut BitReader, model: &Model, width: usize) -> Result<Self> {
         let level = input.change(0, -LEVEL_LIMIT..=LEVEL_LIMIT)?;
         let grid = if model.gridded {
-            input.number(model.bin_range()[1] as usize)? as i32
+            input.unsigned(model.bin_range()[1] as usize)? as i32
         } else {
             model.bin_range()[0] as i32
         };
@@ -74,9 +74,9 @@ impl RunState {
     pub fn write_changes(&mut self, out: &mut BitWriter, run_size: usize, changes: &[(usize, i32)]) {
         out.signed(run_size as i32 - self.run_size as i32);
         self.run_size = run_size;
-        out.number(changes.len());
+        out.unsigned(changes.len());
         changes.iter().fold(0, |next, &(column, change)| {
-            out.number(column - next);
+            out.unsigned(column - next);
             out.signed(change);
             column + 1
         });
@@ -84,9 +84,9 @@ impl RunState {
 
     pub fn read_changes(&mut self, input: &mut BitReader) -> Result<()> {
         self.run_size = input.change(self.run_size as i32, 0..=LONGEST_RUN as i32)? as usize;
-        let (count, mut next) = (input.number(self.profile.len())?, 0);
+        let (count, mut next) = (input.unsigned(self.profile.len())?, 0);
         for left in (1..=count).rev() {
-            next += input.number(self.profile.len() - next - left)?;
+            next += input.unsigned(self.profile.len() - next - left)?;
             self.profile[next] = input.change(self.profile[next], -LEVEL_LIMIT..=LEVEL_LIMIT)?;
             next += 1;
         }

@@ -58,23 +58,41 @@ impl<N: Register> Scale<N> {
     }
 }
 
+/// The exponents of integers as float32, and 0 for 0.
+#[inline(always)]
+pub(crate) fn octaves<N: Register>(multiples: Vector<N>) -> Vector<N> {
+    ((multiples.to_float().float_abs() >> 23) - 127).max(Vector::splat(0))
+}
+
 /// Writes a [`Scale`] for each position. `runs` holds a vector of levels and one of grids for each run.
+///
+/// `multiples` is empty, except for adjustments that are absolute errors.
 pub(crate) fn lay_out(
     level: Level,
     group: &Group,
     state: &RunState,
     runs: &[u8],
     limits: [i64; 2],
+    multiples: &[u8],
     out: &mut [u8],
 ) {
-    vectorized!(level, <S>(group: &Group, state: &RunState, runs: &[u8], limits: [i64; 2], out: &mut [u8]) => {
-        lay_out_as::<S::Narrow>(group, state, runs, limits, out)
+    vectorized!(level, <S>(group: &Group, state: &RunState, runs: &[u8], limits: [i64; 2], multiples: &[u8], out: &mut [u8]) => {
+        lay_out_as::<S::Narrow>(group, state, runs, limits, multiples, out)
     });
 }
 
 #[inline(always)]
-fn lay_out_as<N: Register>(group: &Group, state: &RunState, runs: &[u8], limits: [i64; 2], out: &mut [u8]) {
-    let (size, [shortest, narrowest]) = (Runs::new(state.run_size, group.width), group.smallest());
+fn lay_out_as<N: Register>(
+    group: &Group,
+    state: &RunState,
+    runs: &[u8],
+    limits: [i64; 2],
+    multiples: &[u8],
+    out: &mut [u8],
+) {
+    let size = Runs::new(state.run_size, group.width);
+    // Within these, positions of a run are alike unless the profile differs.
+    let [shortest, narrowest] = if multiples.is_empty() { group.smallest() } else { [0; 2] };
     let (out, mut run) = (out.as_chunks_mut::<{ 4 * LANES }>().0, 0);
     for row in 0..group.height {
         let (first, widths) = (row * group.width, group.row_widths::<N>(row));
@@ -100,7 +118,11 @@ fn lay_out_as<N: Register>(group: &Group, state: &RunState, runs: &[u8], limits:
                     }
                 } else {
                     for column in column..end.min(column + STRETCH) {
-                        let scale = Scale::new(level + i64::from(state.profile[column]), grid, limits).0;
+                        let mut level = level + i64::from(state.profile[column]);
+                        if !multiples.is_empty() {
+                            level = level - (octaves(Vector::load(multiples, first + column)) << 1);
+                        }
+                        let scale = Scale::new(level, grid, limits).0;
                         (scale & Vector::splat(column as i64).less(widths))
                             .store(&mut out[first + column], 0);
                     }

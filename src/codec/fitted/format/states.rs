@@ -1,8 +1,9 @@
 //! The entropy stage's start: 16 or 64 interleaved rANS states for the symbols, and 16 queues of raw bits.
 
-use super::bits::{BitReader, BitWriter};
+use super::Revision;
 use crate::Result;
 use crate::simd::LANES;
+use crate::stage::bits::{BitReader, BitWriter};
 
 /// A state lies between this and 2^31, so that it is positive as a signed lane.
 pub(crate) const LOWEST_STATE: i64 = 1 << 15;
@@ -15,8 +16,9 @@ pub(crate) struct LaneStates {
     /// Those of the next step, and of the ones after it if steps take turns. That hides the time of a look-up.
     pub states: [[u32; LANES]; TURNS],
     pub takes_turns: bool,
-    /// The next raw bits, a whole word of them; then the bits after those, at the top of a word; then their count.
-    pub raw: [[u8; LARGEST_WINDOW]; 3],
+    /// The next raw bits, a whole word of them; then the bits after those, at the top of a word; then their count;
+    /// and in the second revision one more word.
+    pub raw: [[u8; LARGEST_WINDOW]; 4],
 }
 
 impl LaneStates {
@@ -38,15 +40,16 @@ impl LaneStates {
                 out.bits(count, bits.ilog2());
                 out.bits(after.unbounded_shr(bits - count as u32), count as u32);
             }
+            out.optional(Some(self.word(3, lane, size)).filter(|&spare| spare != 0), bits);
         }
     }
 
-    pub fn read(input: &mut BitReader, size: usize) -> Result<Self> {
+    pub fn read(input: &mut BitReader, size: usize, revision: Revision) -> Result<Self> {
         let (takes_turns, bits) = (input.flag()?, 8 * size as u32);
         let mut lanes = Self {
             states: [[LOWEST_STATE as u32; LANES]; TURNS],
             takes_turns,
-            raw: [[0; LARGEST_WINDOW]; 3],
+            raw: [[0; LARGEST_WINDOW]; 4],
         };
         for state in lanes.states[..if takes_turns { TURNS } else { 1 }].as_flattened_mut() {
             let length = 15 + input.bits(4)? as u32;
@@ -59,6 +62,11 @@ impl LaneStates {
                 for (field, word) in lanes.raw.iter_mut().zip([next, after, count]) {
                     field[lane * size..][..size].copy_from_slice(&word.to_le_bytes()[..size]);
                 }
+            }
+            if revision == Revision::Second
+                && let Some(spare) = input.optional(bits)?
+            {
+                lanes.raw[3][lane * size..][..size].copy_from_slice(&spare.to_le_bytes()[..size]);
             }
         }
         Ok(lanes)

@@ -1,8 +1,8 @@
 //! The static table of frequencies that each context has in a segment.
 
-use super::bits::{BitReader, BitWriter};
 use super::symbols::{CONTEXTS, ESCAPE, FILL, FIRST_SCALE_CONTEXT, SYMBOLS, fields_of};
 use crate::Result;
+use crate::stage::bits::{BitReader, BitWriter};
 use crate::stage::buffer::Buffer;
 
 pub(crate) const LEAST_PRECISION: u32 = 9;
@@ -28,14 +28,14 @@ impl Tables {
 
     pub fn write(&self, out: &mut BitWriter) {
         out.bits((self.precision - LEAST_PRECISION).into(), 2);
-        out.number(self.scale_contexts() - 1);
+        out.unsigned(self.scale_contexts() - 1);
         for weights in &self.weights[1..] {
             let length = stored_order()
                 .enumerate()
                 .filter(|&(_, symbol)| weights[symbol] != 0)
                 .last()
                 .map_or(0, |(place, _)| place + 1);
-            out.number(length);
+            out.unsigned(length);
             stored_order().take(length).fold(0, |previous, symbol| {
                 out.signed(i32::from(weights[symbol]) - previous);
                 weights[symbol].into()
@@ -46,10 +46,10 @@ impl Tables {
     pub fn read(input: &mut BitReader) -> Result<Self> {
         let precision = LEAST_PRECISION + input.bits(2)? as u32;
         let first = FIRST_SCALE_CONTEXT as usize;
-        let mut weights = vec![[0; SYMBOLS]; first + 1 + input.number(CONTEXTS - first - 1)?];
+        let mut weights = vec![[0; SYMBOLS]; first + 1 + input.unsigned(CONTEXTS - first - 1)?];
         for weights in &mut weights[1..] {
             let mut weight = 0;
-            for symbol in stored_order().take(input.number(SYMBOLS)?) {
+            for symbol in stored_order().take(input.unsigned(SYMBOLS)?) {
                 weight = input.change(weight, 0..=MOST_WEIGHT)?;
                 weights[symbol] = weight as u16;
             }

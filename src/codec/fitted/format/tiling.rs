@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::bits::{BitReader, BitWriter};
 use super::planes::{Planes, Tile};
 use crate::Result;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Register};
+use crate::stage::bits::{BitReader, BitWriter};
 
 /// The most positions in a tile. It bounds a decoder's scratch memory.
 pub(crate) const TILE_POSITIONS: usize = 16384;
@@ -159,7 +159,7 @@ impl Tiling {
     }
 
     pub fn write(&self, out: &mut BitWriter) {
-        [self.width, self.height, self.groups_per_segment].iter().for_each(|&size| out.number(size - 1));
+        [self.width, self.height, self.groups_per_segment].iter().for_each(|&size| out.unsigned(size - 1));
     }
 
     pub fn read(
@@ -168,8 +168,8 @@ impl Tiling {
         coded: Option<Vec<u32>>,
         parts: usize,
     ) -> Result<Self> {
-        let width = 1 + input.number(planes.column.length.min(TILE_WIDTH) - 1)?;
-        let height = 1 + input.number(planes.row.length.min(TILE_POSITIONS / width) - 1)?;
-        Ok(Self::new(planes, coded, parts, [height, width], 1 + input.number(1 << 24)?))
+        let width = 1 + input.unsigned(planes.column.length.min(TILE_WIDTH) - 1)?;
+        let height = 1 + input.unsigned(planes.row.length.min(TILE_POSITIONS / width) - 1)?;
+        Ok(Self::new(planes, coded, parts, [height, width], 1 + input.unsigned(1 << 24)?))
     }
 }

@@ -1,11 +1,18 @@
 //! Which earlier values a guess may use, and their coefficients as they are stored.
 
-use super::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use super::Revision;
 use crate::Result;
+use crate::stage::bits::{BitReader, BitWriter, OUT_OF_RANGE};
+use crate::stage::floats::power_of_two;
 
 /// How far a term may reach, up or back.
-pub(crate) const REACH: usize = 7;
-const MOST_TERMS: usize = 48;
+pub(crate) const REACH: usize = 63;
+pub(crate) const MOST_TERMS: usize = 128;
+pub(crate) const MOST_CLASSES: usize = 128;
+/// The most positions that a decoder must remember.
+const LONGEST_LAG: usize = 1 << 15;
+/// The reach and the terms of the first revision.
+const FIRST_LIMITS: [usize; 2] = [7, 48];
 pub(crate) const MOST_COEFFICIENT_BITS: i32 = 50;
 pub(crate) const SHIFTS: std::ops::RangeInclusive<i32> = -20..=70;
 
@@ -80,27 +87,31 @@ impl Window {
     }
 
     pub fn write(&self, out: &mut BitWriter) {
-        out.number(self.terms.len());
+        out.unsigned(self.terms.len());
         for term in &self.terms {
-            out.number(term.up);
-            out.number(term.back);
+            out.unsigned(term.up);
+            out.unsigned(term.back);
         }
         if self.has_mean() {
             out.bits(self.mean_shift as u64, 4);
         }
     }
 
-    pub fn read(input: &mut BitReader) -> Result<Self> {
+    pub fn read(input: &mut BitReader, revision: Revision, width: usize) -> Result<Self> {
+        let [reach, most_terms] =
+            if revision == Revision::First { FIRST_LIMITS } else { [REACH, MOST_TERMS] };
         let mut terms = Vec::new();
-        for _ in 0..input.number(MOST_TERMS)? {
-            let term = Term { up: input.number(REACH)?, back: input.number(REACH)? };
-            if terms.contains(&term) {
+        for _ in 0..input.unsigned(most_terms)? {
+            let term = Term { up: input.unsigned(reach)?, back: input.unsigned(reach)? };
+            if terms.contains(&term) || term.lag(width) > LONGEST_LAG {
                 return Err(OUT_OF_RANGE);
             }
             terms.push(term);
         }
         let mean_shift = if terms.contains(&Term::MEAN) { input.bits(4)? as usize } else { 0 };
-        Ok(Self::new(terms, mean_shift))
+        Some(Self::new(terms, mean_shift))
+            .filter(|window| window.classes() <= MOST_CLASSES)
+            .ok_or(OUT_OF_RANGE)
     }
 }
 
@@ -109,11 +120,6 @@ impl Window {
 pub(crate) struct Coefficient {
     pub parts: [i64; 2],
     pub shift: i32,
-}
-
-/// 2 to this power.
-pub(crate) fn power_of_two(exponent: i32) -> f64 {
-    f64::from_bits(((1023 + exponent) as u64) << 52)
 }
 
 impl Coefficient {
@@ -136,38 +142,64 @@ pub(crate) struct Weights {
     pub sets: Vec<Coefficient>,
 }
 
+/// How coefficients are stored.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    /// Each with this many parts.
+    Dense(usize),
+    /// Real ones, each behind a flag that is clear if it is zero.
+    Sparse,
+}
+
+impl Form {
+    fn parts(self) -> usize {
+        if let Self::Dense(parts) = self { parts } else { 1 }
+    }
+}
+
 impl Weights {
-    /// Each coefficient has `parts` parts. Its width and shift are stored as changes from the one before.
-    pub fn write(&self, out: &mut BitWriter, parts: usize) {
-        out.number(self.count);
+    /// A coefficient's width and shift are stored as changes from the one before.
+    pub fn write(&self, out: &mut BitWriter, form: Form) {
+        out.unsigned(self.count);
         let (mut width, mut shift) = (0, 0);
         for term in 0..self.count {
             for coefficient in self.sets[term..].iter().step_by(self.count) {
+                if form == Form::Sparse {
+                    out.flag(coefficient.width() > 0);
+                    if coefficient.width() == 0 {
+                        continue;
+                    }
+                }
                 out.signed(coefficient.width() - width);
                 width = coefficient.width();
                 if width > 0 {
                     out.signed(coefficient.shift - shift);
                     shift = coefficient.shift;
-                    coefficient.parts[..parts].iter().for_each(|&part| out.bits(part as u64, width as u32));
+                    coefficient.parts[..form.parts()]
+                        .iter()
+                        .for_each(|&part| out.bits(part as u64, width as u32));
                 }
             }
         }
     }
 
     /// Replaces these weights, and keeps their memory.
-    pub fn read(&mut self, input: &mut BitReader, terms: usize, sets: usize, parts: usize) -> Result<()> {
-        let count = input.number(terms)?;
+    pub fn read(&mut self, input: &mut BitReader, terms: usize, sets: usize, form: Form) -> Result<()> {
+        let count = input.unsigned(terms)?;
         self.count = count;
         self.sets.clear();
         self.sets.resize(count * sets, Coefficient::default());
         let (mut width, mut shift) = (0, 0);
         for term in 0..count {
             for coefficient in self.sets[term..].iter_mut().step_by(count) {
+                if form == Form::Sparse && !input.flag()? {
+                    continue;
+                }
                 width = input.change(width, 0..=MOST_COEFFICIENT_BITS)?;
                 if width > 0 {
                     shift = input.change(shift, SHIFTS)?;
                     coefficient.shift = shift;
-                    for part in &mut coefficient.parts[..parts] {
+                    for part in &mut coefficient.parts[..form.parts()] {
                         *part = (input.bits(width as u32)? << (64 - width)) as i64 >> (64 - width);
                     }
                 }

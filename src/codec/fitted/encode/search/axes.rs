@@ -1,8 +1,9 @@
 //! Ranks the axes by how well neighbours along each one predict a value and its scale.
 
 use super::repeats::fingerprint;
-use super::{Chunk, rough_log2, scattered};
+use super::{Chunk, rough_log2};
 use crate::codec::fitted::encode::tuning::axes::*;
+use crate::stage::sample::scattered;
 
 const PREDICTORS: usize = 6;
 

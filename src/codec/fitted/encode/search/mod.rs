@@ -6,6 +6,7 @@ mod multiplier;
 mod patches;
 mod recover;
 mod repeats;
+mod switched;
 mod tile_size;
 mod trial;
 
@@ -21,7 +22,6 @@ use crate::codec::fitted::format::planes::{Axis, Planes};
 
 use crate::codec::fitted::format::tiling::Tiling;
 use crate::simd::LANES;
-use crate::simd::float_mode::with_ieee_floats;
 
 /// The richest kind of predictor that the search may use.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -65,23 +65,6 @@ impl Chunk<'_> {
     }
 }
 
-/// The `index`th of a sequence of places below `limit` that spreads evenly. Each `stream` is unlike the others.
-fn scattered(index: usize, stream: usize, limit: usize) -> usize {
-    // The fractional parts of the golden ratio, and of the square roots of primes.
-    const STEPS: [u32; 8] = [
-        0x9e37_79b9,
-        0x6a09_e667,
-        0xbb67_ae85,
-        0xa54f_f53a,
-        0x510e_527f,
-        0x9b05_688c,
-        0x1f83_d9ab,
-        0x5be0_cd19,
-    ];
-    let fraction = (index as u32).wrapping_mul(STEPS[stream % STEPS.len()]).wrapping_add(1 << 31);
-    ((u64::from(fraction) * limit as u64) >> 32) as usize
-}
-
 /// The base 2 logarithm to within 0.05, which is enough to compare sizes.
 fn rough_log2(value: f64) -> f64 {
     value.to_bits() as i64 as f64 / (1u64 << 52) as f64 - 1022.957
@@ -105,19 +88,28 @@ fn headers_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Header> {
     let values = job.data.len() / numbers.elements.scalar.size();
     let chunk = Chunk { job, numbers, gridded, axes: numbers.axes(job.layout), values, family };
     let scores = axes::ranked(&chunk);
+    let switched =
+        if family == Family::Window { switched::orientations(&chunk, &scores) } else { Vec::new() };
     let trials = |effort| {
-        let try_one = |(planes, column, rows_predict)| {
-            with_ieee_floats(|| Trial::new(&chunk, planes, column, rows_predict, effort))
-        };
+        let try_one =
+            |(planes, column, rows_predict)| Trial::new(&chunk, planes, column, rows_predict, effort);
         let mut trials = job.machine.map(orientations(&chunk, &scores, effort), try_one);
+        trials.extend(job.machine.map(switched.clone(), |(planes, column, place)| {
+            Trial::switched(&chunk, planes, column, place, effort)
+        }));
+        if std::env::var_os("RD").is_some() {
+            eprintln!("{scores:.2?}");
+            for t in &trials {
+                eprintln!("  {:?} {:.3} {}", t.planes.choice, t.cost, t.model.window.terms.len());
+            }
+        }
         trials.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         trials
     };
     let mut headers = vec![header(&chunk, &scores, &trials(Effort::Quick)[0], Effort::Quick, WINDOW_SIDE)];
     if job.preset == Preset::Max {
         let trials = trials(Effort::Thorough);
-        let thorough =
-            |(trial, side)| with_ieee_floats(|| header(&chunk, &scores, trial, Effort::Thorough, side));
+        let thorough = |(trial, side)| header(&chunk, &scores, trial, Effort::Thorough, side);
         let is_small = values < SMALL_CHUNK;
         headers.extend(
             job.machine.map(
@@ -220,5 +212,5 @@ fn header(chunk: &Chunk, scores: &[AxisScore], trial: &Trial, effort: Effort, si
     let groups = tiling.segments().max(1);
     let segments = (groups * size[0] * size[1] * LANES + segments::SPARE_VALUES) / segments::VALUES;
     tiling.groups_per_segment = groups.div_ceil(segments.max(1));
-    Header { numbers, repeats, tiling, model }
+    Header { checksum: None, numbers, repeats, tiling, model }
 }

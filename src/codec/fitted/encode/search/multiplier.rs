@@ -1,10 +1,10 @@
 //! Looks for a number of which a sample's values are multiples, or nearly so.
 
 use crate::codec::fitted::encode::tuning::multiplier::*;
+use crate::stage::floats::{nearest, power_of_two};
 
 use super::rough_log2;
 use crate::codec::fitted::format::numbers::Word;
-use crate::codec::fitted::format::window::power_of_two;
 
 /// An odd factor of all these integers. Grids see to the powers of two.
 pub(super) fn common_factor(word: Word, words: &[u64]) -> Option<u64> {
@@ -33,16 +33,25 @@ struct Float {
     spacing: f64,
 }
 
-/// A step that these floats lie within a few spacings of, if coding them so saves bits that grids would not.
-pub(super) fn approximate(word: Word, words: &[u64]) -> Option<f64> {
-    let float = |&bits: &u64| {
+impl Float {
+    fn of(word: Word, bits: u64) -> Self {
         let size = word.value(bits).abs();
-        Float {
+        Self {
             size,
             spacing: f64::from_bits(size.to_bits() & 0x7ff << 52)
                 * power_of_two(-(word.mantissa_bits() as i32)),
         }
-    };
+    }
+
+    /// The spacings to the nearest multiple of `step`.
+    fn adjustment(self, step: f64) -> f64 {
+        (self.size - nearest(self.size / step) * step).abs() / self.spacing
+    }
+}
+
+/// A step that these floats lie within a few spacings of, if coding them so saves bits that grids would not.
+pub(super) fn approximate(word: Word, words: &[u64]) -> Option<f64> {
+    let float = |&bits: &u64| Float::of(word, bits);
     let floats: Vec<_> =
         words.iter().take(SAMPLE).map(float).filter(|float| float.spacing > 1e-280).collect();
     if floats.len() < LEAST_SAMPLE {
@@ -78,21 +87,30 @@ pub(super) fn approximate(word: Word, words: &[u64]) -> Option<f64> {
     (saved > by_grids + LEAST_SAVING).then_some(step)
 }
 
-/// The mean bits saved by storing a multiple of `step` and an adjustment.
-fn saved_bits(floats: &[Float], step: f64) -> f64 {
-    let saved = floats.iter().map(|&Float { size, spacing }| {
-        if size / step >= f64::from(i32::MAX) {
-            return -OVERFLOW_BITS;
+/// Whether small values lie many more spacings off the multiples of `step` than large ones, as after a rotation.
+pub(super) fn has_absolute_errors(word: Word, words: &[u64], step: f64) -> bool {
+    // Neighbours in the sample are a pair's parts, which share their error's size.
+    let (mut slope, mut spread) = (0.0, 0.0);
+    for pair in words.as_chunks::<2>().0 {
+        let [a, b] = pair.map(|bits| Float::of(word, bits));
+        if a.size.min(b.size) > step {
+            let [first, second] = [a, b].map(|float| rough_log2(float.adjustment(step) + ZERO_ADJUSTMENT));
+            let octaves = rough_log2(b.spacing) - rough_log2(a.spacing);
+            (slope, spread) = (slope + (first - second) * octaves, spread + octaves * octaves);
         }
-        let adjustment = (size - nearest(size / step) * step).abs() / spacing;
-        saving(rough_log2(step / spacing), rough_log2(2.0 * adjustment + 1.0))
-    });
-    saved.sum::<f64>() / floats.len() as f64
+    }
+    slope > ABSOLUTE_SLOPE * spread
 }
 
-/// For sizes under 2^51.
-fn nearest(value: f64) -> f64 {
-    value + 6_755_399_441_055_744.0 - 6_755_399_441_055_744.0
+/// The mean bits saved by storing a multiple of `step` and an adjustment.
+fn saved_bits(floats: &[Float], step: f64) -> f64 {
+    let saved = floats.iter().map(|float| {
+        if float.size / step >= f64::from(i32::MAX) {
+            return -OVERFLOW_BITS;
+        }
+        saving(rough_log2(step / float.spacing), rough_log2(2.0 * float.adjustment(step) + 1.0))
+    });
+    saved.sum::<f64>() / floats.len() as f64
 }
 
 /// Euclid's algorithm, which stops when the remainder is lost in the rounding errors that it has gathered.

@@ -1,7 +1,7 @@
 //! Small tiles from all over a chunk, on which predictors are fitted and priced.
 
+use super::Chunk;
 use super::repeats::{fingerprint, probes};
-use super::{Chunk, scattered};
 use crate::codec::fitted::encode::fills;
 use crate::codec::fitted::encode::fit::{self, Values};
 use crate::codec::fitted::encode::residuals::{self, OCTAVE, SIZE_BITS, Words};
@@ -12,11 +12,12 @@ use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::planes::Planes;
 use crate::codec::fitted::format::predictor::{Predictor, Taps};
 use crate::codec::fitted::format::tiling::{Group, TILE_WIDTH};
-use crate::codec::fitted::format::transfer;
 use crate::codec::fitted::format::window::{Coefficient, Term, Weights, Window};
+use crate::codec::fitted::format::{transfer, zeros};
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, vectorized};
 use crate::stage::buffer::Buffer;
+use crate::stage::sample::scattered;
 
 /// Small tiles from all over the chunk, as the words of the main layer.
 pub(super) struct Patches {
@@ -63,6 +64,9 @@ impl Patches {
             let group = Group::new(tiles, parts, size[1]);
             let mut words = Buffer::new(group.positions() * LANES * numbers.word().size());
             transfer::gather(level, numbers, planes, &group, chunk.job.data, &mut words);
+            if numbers.signed_zeros {
+                zeros::clear_signs(level, &group, &mut words);
+            }
             if numbers.multiplier.is_some() {
                 let mut multiples = Buffer::new(group.positions() * LANES * 4);
                 numbers.split(level, &mut words, &mut multiples);
@@ -83,7 +87,10 @@ impl Patches {
     }
 
     pub fn words(&self) -> Vec<Words<'_>> {
-        self.groups.iter().map(|(group, bytes, fill)| Words { group, bytes, fill: *fill }).collect()
+        self.groups
+            .iter()
+            .map(|(group, bytes, fill)| Words { group, bytes, fill: *fill, multiples: &[] })
+            .collect()
     }
 
     pub fn values(&self, model: &Model) -> Values {

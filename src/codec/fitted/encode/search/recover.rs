@@ -1,12 +1,13 @@
 //! Finds what the numbers really are: float32 in float64, whole numbers, grids and fills.
 
-use super::{multiplier, rough_log2, scattered};
+use super::{multiplier, rough_log2};
 use crate::Scalar;
 use crate::codec::fitted::encode::tuning::recover::*;
+use crate::stage::floats::power_of_two;
+use crate::stage::sample::scattered;
 
 use crate::codec::Job;
 use crate::codec::fitted::format::numbers::{Numbers, Word, narrow, widen};
-use crate::codec::fitted::format::window::power_of_two;
 use crate::simd::vectorized;
 
 pub(super) struct Recovered {
@@ -42,6 +43,10 @@ pub(super) fn numbers(job: &Job) -> Recovered {
         words = sample(&numbers);
     }
     let word = numbers.word();
+    if word.is_float() && words.contains(&word.minus_zero()) {
+        numbers.signed_zeros = true;
+        words = sample(&numbers);
+    }
     let [real, lopsided] = if numbers.elements.parts == 2 { unlike_parts(word, &words) } else { [0.0; 2] };
 
     if real + lopsided > UNPAIRING_UNLIKE || lopsided > UNPAIRING_TINY {
@@ -56,7 +61,8 @@ pub(super) fn numbers(job: &Job) -> Recovered {
     // Zero is so rare among floats with all their digits that it can always be the fill.
     numbers.fill = spike.or(Some(0).filter(|_| word.is_float() && !gridded));
     let exact_grid = if gridded && word.is_float() { exact_grid(job, &numbers) } else { None };
-    if let Some(step) = exact_grid {
+    if let Some((step, has_minus_zero)) = exact_grid {
+        numbers.signed_zeros |= has_minus_zero;
         numbers.multiplier = Some(step.to_bits());
         let multiples: Vec<_> = words.iter().map(|&bits| (word.value(bits) / step) as i64 as u64).collect();
         gridded = are_round(multiples.iter().copied());
@@ -72,7 +78,7 @@ pub(super) fn numbers(job: &Job) -> Recovered {
             f64::NAN.to_bits()
         }));
     }
-    let is_coarse = |step: f64| exact_grid.is_none_or(|exact| step > COARSER_STEP * exact);
+    let is_coarse = |step: f64| exact_grid.is_none_or(|(exact, _)| step > COARSER_STEP * exact);
     if let Some(step) = word
         .is_float()
         .then(|| multiplier::approximate(word, &words))
@@ -80,6 +86,7 @@ pub(super) fn numbers(job: &Job) -> Recovered {
         .filter(|&step| is_coarse(step))
     {
         (numbers.multiplier, numbers.fill, gridded) = (Some(step.to_bits()), spike, false);
+        numbers.absolute_errors = multiplier::has_absolute_errors(word, &words, step);
     }
     Recovered { numbers, gridded, pairing_is_doubtful: DOUBTFUL_TINY.contains(&lopsided) }
 }
@@ -140,13 +147,14 @@ fn spike(word: Word, words: &[u64]) -> Option<u64> {
     .then_some(candidate)
 }
 
-/// A power of two of which every float but the fill is a 32-bit multiple. Minus zero is not one.
-fn exact_grid(job: &Job, numbers: &Numbers) -> Option<f64> {
+/// A power of two of which every float but the fill is a 32-bit multiple, and whether there is a minus zero.
+fn exact_grid(job: &Job, numbers: &Numbers) -> Option<(f64, bool)> {
+    let mut has_minus_zero = false;
     macro_rules! scan {
         ($bits:ty, $float:ty, $fill:expr) => {
             vectorized!(job.machine.level, _ => {
                 const SIGN: $bits = 1 << (<$bits>::BITS - 1);
-                let (fill, mut finest, mut largest): ($bits, _, _) = ($fill, <$bits>::MAX, 0);
+                let (fill, mut finest, mut largest, mut zero_signs): ($bits, _, _, _) = ($fill, <$bits>::MAX, 0, 0);
                 for &bytes in job.data.as_chunks().0 {
                     let bits = <$bits>::from_le_bytes(bytes);
                     let size = if bits == fill { 0 } else { bits & !SIGN };
@@ -155,8 +163,10 @@ fn exact_grid(job: &Job, numbers: &Numbers) -> Option<f64> {
                     let rest = if is_power { 0 } else { size & size.wrapping_sub(1) };
                     let lowest = (<$float>::from_bits(size) - <$float>::from_bits(rest)).to_bits();
                     finest = finest.min(lowest.wrapping_sub(1));
-                    largest = largest.max(if bits == SIGN && bits != fill { !SIGN } else { size });
+                    largest = largest.max(size);
+                    zero_signs |= if bits == SIGN { bits } else { 0 };
                 }
+                has_minus_zero = zero_signs != 0;
                 [finest.wrapping_add(1), largest].map(|bits| f64::from(<$float>::from_bits(bits)))
             })
         };
@@ -167,5 +177,5 @@ fn exact_grid(job: &Job, numbers: &Numbers) -> Option<f64> {
         _ => scan!(u64, f64, if numbers.narrowed { widen(fill as u32) } else { fill }),
     };
     (largest.is_finite() && finest > power_of_two(-1000) && largest / finest < f64::from(i32::MAX))
-        .then_some(finest)
+        .then_some((finest, has_minus_zero))
 }

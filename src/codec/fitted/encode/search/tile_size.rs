@@ -1,7 +1,7 @@
 //! The size of the tiles: few borders, few idle lanes, and little memory.
 
 use crate::codec::fitted::encode::tuning::fit::OWN_ROW_COLUMNS;
-use crate::codec::fitted::encode::tuning::{Effort, tile_size::*};
+use crate::codec::fitted::encode::tuning::{Effort, switched::SHORTEST, tile_size::*};
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::planes::Planes;
 use crate::codec::fitted::format::tiling::TILE_WIDTH;
@@ -37,7 +37,12 @@ pub(super) fn choose(
         if model.per_tile && model.window.border[0] == 0 && columns >= OWN_ROW_COLUMNS { 1 } else { rows };
 
     let mut best = (f32::INFINITY, [1, 1]);
-    let fewest_across = columns.div_ceil(TILE_WIDTH);
+    // Classes for each position of an axis hold only if tiles have all of it.
+    let [whole_rows, whole_columns] = [0, 1].map(|axis| {
+        model.window.border[axis] + 1 == [rows, columns][axis] && model.window.border[axis] + 1 >= SHORTEST
+    });
+    let fewest_across =
+        columns.div_ceil(TILE_WIDTH.min(MOST_POSITIONS[effort] / if whole_rows { rows } else { 1 }));
     let more = if count >= FEW_CUTS * side_by_side { FEW_CUTS } else { side_by_side };
     for across in (0..more).map(|extra| fewest_across + extra).chain([2 * fewest_across, 4 * fewest_across]) {
         let width = columns.div_ceil(across);
@@ -57,7 +62,7 @@ pub(super) fn choose(
                 + idle_lanes * waste
                 + if rows % height == 0 && columns % width == 0 { 0.0 } else { UNEQUAL_PRICE[effort] }
                 + MEMORY_PRICE[effort] * positions;
-            if cost < best.0 {
+            if cost < best.0 && (height == rows || !whole_rows) && (width == columns || !whole_columns) {
                 best = (cost, [height, width]);
             }
             if waste < ENOUGH_WASTE && positions <= ENOUGH_POSITIONS {

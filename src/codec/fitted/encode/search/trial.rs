@@ -2,14 +2,15 @@
 
 use super::axes::AxisScore;
 use super::patches::Patches;
+use super::switched;
 use super::{Chunk, Family};
 use crate::codec::fitted::encode::factor::Scope;
 use crate::codec::fitted::encode::fit::{self, Values};
-use crate::codec::fitted::encode::tuning::{Effort, fit::OWN_ROW_COLUMNS, trial::*};
+use crate::codec::fitted::encode::tuning::{self, Effort, fit::OWN_ROW_COLUMNS, trial::*};
 use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::numbers::Word;
 use crate::codec::fitted::format::planes::Planes;
-use crate::codec::fitted::format::window::{REACH, Term, Weights, Window};
+use crate::codec::fitted::format::window::{Term, Weights, Window};
 use crate::simd::LANES;
 
 /// One way to see the chunk, with shared weights fitted.
@@ -18,7 +19,7 @@ pub(super) struct Trial {
     pub column: AxisScore,
     /// Bits for each value, up to a constant.
     pub cost: f64,
-    model: Model,
+    pub model: Model,
     has_signal: bool,
     rows_predict: bool,
 }
@@ -73,6 +74,22 @@ impl Trial {
             has_signal: column.predicts_well() || effort == Effort::Thorough,
             rows_predict,
         }
+    }
+
+    /// With weights for each position along the rows (0) or the columns (1).
+    pub fn switched(chunk: &Chunk, planes: Planes, column: AxisScore, place: usize, effort: Effort) -> Self {
+        let (word, fill) = chunk.numbers.main_layer();
+        let mut model = Model { gridded: chunk.gridded, ..Model::unpredicted(word, fill) };
+        let length = [planes.row.length, planes.column.length][place];
+        let mut shape =
+            [tuning::switched::PATCH_LINES.max(tuning::switched::SAMPLED_LINES[effort] / MOST_GROUPS); 2];
+        shape[place] = length;
+        let patches =
+            Patches::new(chunk, &planes, &model, shape, tuning::switched::SAMPLED_LINES[effort] * length);
+        let cost = switched::fit(&patches, &mut model, place, chunk.values, effort)
+            + patches.cost(&model, usize::MAX);
+        let cost = cost + column.roughness + tuning::switched::MARGIN[effort];
+        Self { planes, column, cost, model, has_signal: false, rows_predict: true }
     }
 
     /// The model to use: this one, or one with coefficients for each tile, or a full window for a sky model.
@@ -190,7 +207,7 @@ fn is_smooth(patches: &Patches, model: &Model, rows: usize) -> bool {
 
 /// The terms of a window with about `side * side` places, as square as a tile of this size allows, nearest first.
 fn window_terms([height, width]: [usize; 2], side: usize) -> Vec<Term> {
-    let limit = |length: usize| (length / 2).min(REACH);
+    let limit = |length: usize| (length / 2).min(WINDOW_REACH);
     let up = limit(height).min(side - 1);
     let back = limit(width).min((side * side).div_ceil(up + 1) - 1);
     let up = limit(height).min((side * side / (back + 1)).max(up + 1) - 1);
