@@ -83,6 +83,8 @@ pub(crate) trait NarrowRegister: Register {
     fn max_unsigned(self, other: Self) -> Self;
     /// The entries of `table` at these indices, or its last entry where an index is past its end.
     fn look_up(self, table: &[u32]) -> Self;
+    /// The entries of `table` at the low four bits of these indices.
+    fn look_up_bytes(self, table: &[u8; 16]) -> Self;
     /// Reads two bytes into each lane.
     fn load_halves(bytes: &[u8]) -> Self;
     /// Writes the low two bytes of each lane.

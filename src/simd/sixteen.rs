@@ -230,6 +230,32 @@ impl<R: NarrowRegister> Vector<R> {
         self
     }
 
+    /// The entries of `table` at the low four bits of these indices.
+    #[inline(always)]
+    pub fn look_up_bytes(mut self, table: &[u8; 16]) -> Self {
+        for register in self.0.as_mut() {
+            *register = register.look_up_bytes(table);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn load_bytes(bytes: &[u8; LANES]) -> Self {
+        let mut vector = Self::splat(0);
+        for i in 0..R::PER_VECTOR {
+            vector.0[i] = R::load_bytes(&bytes[i * R::WIDTH..]);
+        }
+        vector
+    }
+
+    /// Writes the low byte of each lane.
+    #[inline(always)]
+    pub fn store_bytes(self, bytes: &mut [u8; LANES]) {
+        for i in 0..R::PER_VECTOR {
+            self.0[i].store_bytes(&mut bytes[i * R::WIDTH..]);
+        }
+    }
+
     /// Like [`Self::take_words`], for 16-bit words.
     #[inline(always)]
     pub fn take_halves(mut self, window: &[u8]) -> (Self, usize) {

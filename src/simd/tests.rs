@@ -53,7 +53,13 @@ fn narrow_results<R: NarrowRegister>(input: &[u8], out: &mut Vec<u8>) {
     out.extend(&stream[start..]);
     let (taken, used) = a.less(b).take_halves(&input[1..]);
     out.push(used as u8);
-    for result in [a.mul(b), (a & 7).look_up(&[5, 4, 3, 2, 1]), a.look_up(&[8, 9]), taken & a.less(b)] {
+    for result in [
+        a.mul(b),
+        (a & 7).look_up(&[5, 4, 3, 2, 1]),
+        a.look_up(&[8, 9]),
+        b.look_up_bytes(&std::array::from_fn(|place| 255 - 7 * place as u8)),
+        taken & a.less(b),
+    ] {
         out.extend(bytemuck::bytes_of(&result.to_array::<u32>()));
     }
     let mut results = [[0; LANES]; 7];

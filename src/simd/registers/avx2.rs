@@ -111,6 +111,8 @@ impl NarrowRegister for Narrow {
             let [a, b, c, d, e, f, g, h]: [i32; 8] = bytemuck::cast(entries::<Self, 8>(self, table));
             Self(_mm256_setr_epi32(a, b, c, d, e, f, g, h))
         };
+        fn look_up_bytes(self, table: &[u8; 16]) -> Self =
+            Self(_mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast())), (self & Self::splat(15) | Self::splat(0x8080_8000)).0));
         fn load_halves(bytes: &[u8]) -> Self = Self(_mm256_cvtepu16_epi32(_mm_loadu_si128(bytes[..16].as_ptr().cast())));
         fn store_halves(self, bytes: &mut [u8]) -> () = {
             let [low, high] = halves(self & Self::splat(0xffff));

@@ -86,6 +86,8 @@ impl NarrowRegister for Narrow {
             let [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p]: [i32; 16] = bytemuck::cast(entries::<Self, 16>(self, table));
             Self(_mm512_setr_epi32(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p))
         };
+        fn look_up_bytes(self, table: &[u8; 16]) -> Self =
+            Self(_mm512_shuffle_epi8(_mm512_broadcast_i32x4(_mm_loadu_si128(table.as_ptr().cast())), (self & Self::splat(15) | Self::splat(0x8080_8000)).0));
         fn load_halves(bytes: &[u8]) -> Self = Self(_mm512_cvtepu16_epi32(_mm256_loadu_si256(bytes[..32].as_ptr().cast())));
         fn store_halves(self, bytes: &mut [u8]) -> () =
             _mm256_storeu_si256(bytes[..32].as_mut_ptr().cast(), _mm512_cvtepi32_epi16(self.0));

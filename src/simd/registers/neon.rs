@@ -113,6 +113,8 @@ impl NarrowRegister for Narrow {
         fn min_unsigned(self, other: Self) -> Self = Self(vminq_u32(self.0, other.0));
         fn max_unsigned(self, other: Self) -> Self = Self(vmaxq_u32(self.0, other.0));
         fn look_up(self, table: &[u32]) -> Self = Self(vld1q_u32(entries::<Self, 4>(self, table).as_ptr()));
+        fn look_up_bytes(self, table: &[u8; 16]) -> Self =
+            Self(vreinterpretq_u32_u8(vqtbl1q_u8(vld1q_u8(table.as_ptr()), vreinterpretq_u8_u32((self & Self::splat(15) | Self::splat(0x8080_8000)).0))));
         fn load_halves(bytes: &[u8]) -> Self = Self(vmovl_u16(vreinterpret_u16_u8(vld1_u8(bytes[..8].as_ptr()))));
         fn store_halves(self, bytes: &mut [u8]) -> () = vst1_u8(bytes[..8].as_mut_ptr(), vreinterpret_u8_u16(vmovn_u32(self.0)));
         fn load_bytes(bytes: &[u8]) -> Self = {

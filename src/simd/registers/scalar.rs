@@ -172,6 +172,11 @@ macro_rules! narrow {
             }
 
             #[inline($inline)]
+            fn look_up_bytes(self, table: &[u8; 16]) -> Self {
+                Self(self.0.map(|index| table[index as usize % 16].into()))
+            }
+
+            #[inline($inline)]
             fn load_halves(bytes: &[u8]) -> Self {
                 Self(bytemuck::pod_read_unaligned::<[u16; $width]>(&bytes[..2 * $width]).map(u32::from))
             }

@@ -102,6 +102,8 @@ impl NarrowRegister for Narrow {
             let [a, b, c, d]: [i32; 4] = bytemuck::cast(entries::<Self, 4>(self, table));
             Self(_mm_setr_epi32(a, b, c, d))
         };
+        fn look_up_bytes(self, table: &[u8; 16]) -> Self =
+            Self(_mm_shuffle_epi8(_mm_loadu_si128(table.as_ptr().cast()), (self & Self::splat(15) | Self::splat(0x8080_8000)).0));
         fn load_halves(bytes: &[u8]) -> Self = Self(_mm_cvtepu16_epi32(_mm_loadl_epi64(bytes[..8].as_ptr().cast())));
         fn store_halves(self, bytes: &mut [u8]) -> () =
             _mm_storel_epi64(bytes[..8].as_mut_ptr().cast(), _mm_shuffle_epi8(self.0, _mm_set1_epi64x(0x0d0c_0908_0504_0100)));

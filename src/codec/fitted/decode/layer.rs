@@ -7,12 +7,13 @@ use crate::Result;
 use crate::bytes::Reader;
 use crate::codec::fitted::format::Revision;
 use crate::codec::fitted::format::bins::Bins;
+use crate::codec::fitted::format::direct::{self, LOWERING_BITS};
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
 use crate::codec::fitted::format::predictor::Predictor;
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, RunState, Runs, leading_lanes};
-use crate::codec::fitted::format::scales::{self, Scale};
+use crate::codec::fitted::format::scales::{self, Limits, Scale};
 use crate::codec::fitted::format::states::LaneStates;
 use crate::codec::fitted::format::symbols::{Fields, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tables::Tables;
@@ -28,7 +29,7 @@ pub(super) struct LayerDecoder<'a> {
     /// What each group says of itself.
     pub side: BitReader<'a>,
     input: Input<'a>,
-    scale_limits: [i64; 2],
+    limits: Limits,
     state: RunState,
     predictor: Predictor<'a>,
     weights: Weights,
@@ -49,7 +50,7 @@ impl<'a> LayerDecoder<'a> {
             model,
             side,
             input: Input::new(&tables, lanes, streams),
-            scale_limits: model.scale_limits(tables.scale_contexts()),
+            limits: Limits::with_symbols(model, tables.scale_contexts()),
             state,
             predictor: Predictor::new(model, taps, width),
             weights: Weights::default(),
@@ -73,10 +74,40 @@ impl<'a> LayerDecoder<'a> {
         self.state.read_changes(&mut self.side)?;
         vectorized!(level, <S>(layer: &mut LayerDecoder<'_> = &mut *self, group: &Group) => layer.decode_runs::<S::Narrow>(group));
 
+        if !is_scattered
+            && direct::suits(model)
+            && let Some(lowering) = self.side.optional(LOWERING_BITS)?
+        {
+            scales::lay_out(
+                level,
+                group,
+                &self.state,
+                &self.runs,
+                Limits::direct(model, lowering),
+                multiples,
+                words,
+            );
+            super::direct::decode(level, model, &mut self.input, &mut self.predictor, group.width, words);
+        } else {
+            self.decode_with_symbols(level, group, is_scattered, multiples, words);
+        }
+        fills.restore(level, model, words);
+        Ok(())
+    }
+
+    fn decode_with_symbols(
+        &mut self,
+        level: Level,
+        group: &Group,
+        is_scattered: bool,
+        multiples: &[u8],
+        words: &mut [u8],
+    ) {
+        let model = self.model;
         // Each position's code lies at or after the place of its word.
         let first_code = words.len() - group.positions() * LANES * 4;
         let codes = &mut words[first_code..];
-        scales::lay_out(level, group, &self.state, &self.runs, self.scale_limits, multiples, codes);
+        scales::lay_out(level, group, &self.state, &self.runs, self.limits, multiples, codes);
         let input = &mut self.input;
         if is_scattered {
             vectorized!(level, <S>(input: &mut Input<'_>, width: usize = group.width, codes: &mut [u8]) => {
@@ -92,8 +123,6 @@ impl<'a> LayerDecoder<'a> {
         with_model!(level, model, decode_words(
             layer: &mut LayerDecoder<'_> = &mut *self, group: &Group, is_scattered: bool, words: &mut [u8] = &mut *words
         ));
-        fills.restore(level, model, words);
-        Ok(())
     }
 
     #[inline(always)]
@@ -168,14 +197,12 @@ fn decode_words<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>
     words: &mut [u8],
 ) {
     let Model { revision, gridded, per_tile, .. } = *layer.model;
-    // The commonest kinds of group get loops of their own, which hold fewer vectors.
-    match (G::BITS, revision, gridded, is_scattered, per_tile) {
-        (32, Revision::Second, false, false, false) => {
-            decode_words_as::<W, G, FLOAT>(layer, group, Revision::Second, [false; 3], words)
+    // The commonest kind of group gets a loop of its own, which holds fewer vectors.
+    match (G::BITS, gridded, is_scattered, per_tile) {
+        (32, false, false, false) => {
+            decode_words_as::<W, G, FLOAT>(layer, group, revision, [false; 3], words)
         }
-        (32, Revision::Second, true, false, false) => {
-            decode_words_as::<W, G, FLOAT>(layer, group, Revision::Second, [true, false, false], words)
-        }
+
         _ => decode_words_as::<W, G, FLOAT>(layer, group, revision, [gridded, is_scattered, per_tile], words),
     }
 }

@@ -1,5 +1,6 @@
 //! The decoder. It may change in any way that leaves every valid chunk's values as they are.
 
+mod direct;
 mod layer;
 mod segment;
 mod streams;

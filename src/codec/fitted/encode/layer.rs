@@ -1,19 +1,21 @@
 //! Encodes one layer of a segment, group by group.
 
 use super::assembly::Piece;
+use super::direct::Positions;
 use super::fit::{self, Values};
 use super::levels::{self, SUMMARY_BYTES, Summary};
 use super::residuals::{self, ANY_GRID, OCTAVE, SIZE_ORIGIN, Words};
 use super::steps::Steps;
 use super::tuning::{Effort, layer::*};
 use super::{fills, frequencies};
-use crate::codec::fitted::format::bins::{Bins, Code, LARGEST_CHANGE};
+use crate::codec::fitted::format::bins::{Bins, LARGEST_CHANGE, change_symbol};
+use crate::codec::fitted::format::direct::{self, LOWERING_BITS};
 use crate::codec::fitted::format::fills::Fills;
 use crate::codec::fitted::format::layers::Layer;
 use crate::codec::fitted::format::model::{Model, with_model};
 use crate::codec::fitted::format::predictor::Predictor;
 use crate::codec::fitted::format::runs::{LEVEL_LIMIT, RunState, Runs, leading_lanes};
-use crate::codec::fitted::format::scales::{self, Scale};
+use crate::codec::fitted::format::scales::{self, Limits, Scale};
 use crate::codec::fitted::format::symbols::{ESCAPE, GRID_CONTEXT, LEVEL_CONTEXT};
 use crate::codec::fitted::format::tiling::{Group, Tiling};
 use crate::codec::fitted::format::window::Form;
@@ -34,6 +36,10 @@ pub(crate) struct LayerEncoder<'a> {
     scale_contexts: usize,
     /// The mean size at which bins are one level wider than bin 0.
     level_origin: i64,
+    /// The half octaves by which the bins of a direct group are narrower.
+    lowering: u64,
+    may_be_direct: bool,
+    was_direct: bool,
     state: RunState,
     groups: usize,
     /// Positions since the run size was last chosen.
@@ -67,10 +73,14 @@ impl<'a> LayerEncoder<'a> {
             side: BitWriter::default(),
             steps: Steps::new(
                 groups * (positions + runs * (1 + usize::from(model.gridded))),
+                groups * positions * (1 + usize::from(direct::suits(model))),
                 model.word.size(),
             ),
             scale_contexts,
             level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - SHORTFALL[parts - 1])) as i64,
+            lowering: (2.0 * (DIRECT_NARROWNESS - narrowness)) as u64,
+            may_be_direct: false,
+            was_direct: true,
             state: RunState::new(0, model.bin_range()[0] as i32, width),
             groups: 0,
             unexamined: usize::MAX,
@@ -120,7 +130,7 @@ impl<'a> LayerEncoder<'a> {
                 self.effort,
                 &mut self.summaries,
             );
-            self.unexamined = 0;
+            (self.unexamined, self.may_be_direct) = (0, self.effort == Effort::Quick);
         }
         (self.groups, self.unexamined) = (self.groups + 1, self.unexamined + group.positions());
         self.state.write_changes(&mut self.side, run_size, &changes);
@@ -128,15 +138,38 @@ impl<'a> LayerEncoder<'a> {
         if self.start.is_none() {
             self.find_start(Runs::new(run_size, group.width).corners(group).count());
         }
-        vectorized!(level, <S>(layer: &mut LayerEncoder<'_> = &mut *self, group: &Group) => match layer.model.word.size() {
-            4 => layer.encode_runs::<S::Narrow>(group),
-            _ => layer.encode_runs::<S::Wide>(group),
-        });
-        // The measures have served, and the scales take their place.
-        let limits = model.scale_limits(self.scale_contexts);
-        scales::lay_out(level, group, &self.state, &self.run_scales, limits, multiples, &mut self.measures);
-        with_model!(level, model, encode_words(layer: &mut LayerEncoder<'_> = &mut *self, words: Words<'_>));
+        vectorized!(level, <S>(layer: &mut LayerEncoder<'_> = &mut *self, group: &Group) => layer.encode_runs::<S::Narrow>(group));
+        let mut is_direct = false;
+        if words.fill.is_none() && direct::suits(model) {
+            if self.may_be_direct {
+                self.lay_out(words, Limits::direct(model, self.lowering));
+                let positions =
+                    Positions { words: words.bytes, guesses: &self.guesses, scales: &self.measures };
+                is_direct = super::direct::encode(level, model, positions, &mut self.steps);
+            }
+            self.side.optional(is_direct.then_some(self.lowering), LOWERING_BITS);
+        }
+        if !is_direct {
+            self.lay_out(words, Limits::with_symbols(model, self.scale_contexts));
+            with_model!(level, model, encode_words(layer: &mut LayerEncoder<'_> = &mut *self, words: Words<'_>));
+        }
+        // One group that does not suit may be an exception, but after two the next waits to be examined.
+        self.may_be_direct &= is_direct || self.was_direct;
+        self.was_direct = is_direct;
         self.steps.count();
+    }
+
+    /// The measures have served, and the scales take their place.
+    fn lay_out(&mut self, words: Words, limits: Limits) {
+        scales::lay_out(
+            self.level,
+            words.group,
+            &self.state,
+            &self.run_scales,
+            limits,
+            words.multiples,
+            &mut self.measures,
+        );
     }
 
     /// Gives each class its own coefficients for each tile, where that pays.
@@ -189,7 +222,7 @@ impl<'a> LayerEncoder<'a> {
     }
 
     #[inline(always)]
-    fn encode_runs<W: Register>(&mut self, group: &Group) {
+    fn encode_runs<N: Register>(&mut self, group: &Group) {
         let coarsest = Vector::splat(self.model.bin_range()[1]);
         let (runs, mut sink) = (Runs::new(self.state.run_size, group.width), self.steps.sink());
 
@@ -199,8 +232,7 @@ impl<'a> LayerEncoder<'a> {
         let (mut level, mut grid) =
             (Vector::from_array(&self.state.levels), Vector::from_array(&self.state.grids));
         for (run, corner) in runs.corners(group).enumerate() {
-            let (summary, leaders) =
-                (Summary::<W::Narrow>::load(&self.summaries, run), leading_lanes(group, corner));
+            let (summary, leaders) = (Summary::<N>::load(&self.summaries, run), leading_lanes(group, corner));
             let size = summary.mean().to_integer() - self.level_origin;
             let distance = size - (level << 7) - OCTAVE / 4;
             let stays =
@@ -211,15 +243,15 @@ impl<'a> LayerEncoder<'a> {
                 (((size + (limit << 7)).max(Vector::splat(0)) >> 7) - limit).min(Vector::splat(limit)),
             );
             let new = new.max(level - LARGEST_CHANGE).min(level + LARGEST_CHANGE);
-            sink.push(leaders & LEVEL_CONTEXT, Code::<W>::of_change(new - level).with_fills(leaders ^ -1));
+            sink.push_symbol(leaders & LEVEL_CONTEXT, change_symbol(new - level, leaders));
             level = new;
             if self.model.gridded {
                 let new =
                     summary.grid.equal(Vector::splat(ANY_GRID)).select(grid, summary.grid.min(coarsest));
                 // A grid that is too fine only costs bits. One that must fall further than a change can starts afresh.
                 let (new, falls) = (new.min(grid + LARGEST_CHANGE), new.less(grid - LARGEST_CHANGE));
-                let code = Code::<W>::of_change(falls.select(Vector::splat(!(ESCAPE >> 1)), new - grid));
-                sink.push(leaders & GRID_CONTEXT, code.with_fills(leaders ^ -1));
+                let change = falls.select(Vector::splat(!(ESCAPE >> 1)), new - grid);
+                sink.push_symbol(leaders & GRID_CONTEXT, change_symbol(change, leaders));
                 grid = falls.select(Vector::splat(self.model.bin_range()[0]), new);
             }
             level.store(&mut self.run_scales, 2 * run);
@@ -264,10 +296,10 @@ fn encode_words<W: Register, G, const FLOAT: bool>(layer: &mut LayerEncoder, wor
             is_missing.store(fills_above, column);
             (column, left) = if column + 1 == width { (0, zero) } else { (column + 1, is_missing) };
         }
-        sink.push(
-            context,
-            Bins::<W, FLOAT>::new(scale, gridded).encode(word, Vector::load(guess, 0)).with_fills(is_missing),
-        );
+        let code =
+            Bins::<W, FLOAT>::new(scale, gridded).encode(word, Vector::load(guess, 0)).with_fills(is_missing);
+        sink.push_symbol(context, code.symbol);
+        sink.push_raw(code.raw, code.raw_bits);
     }
     sink.finish();
 }

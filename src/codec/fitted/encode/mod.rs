@@ -4,6 +4,7 @@
 //! `fit -> residuals -> levels -> steps`, 16 lanes at a time.
 
 mod assembly;
+mod direct;
 mod factor;
 mod fills;
 mod fit;

@@ -483,6 +483,8 @@ pub(super) mod layer {
     pub const FIRST_GRID_DEPTH: i32 = 8;
     /// The scatter of one size. A level stays unless it is off by more than that of its mean, since changes cost bits.
     pub const LEVEL_SLACK: f64 = 160.0;
+    /// The fixed code of direct groups is made for bins that are this many octaves narrower than the residuals.
+    pub const DIRECT_NARROWNESS: f64 = 2.125;
     /// Four sets of states decode faster, but cost 150 bytes.
     pub const STEPS_FOR_TURNS: ByEffort<usize> = ByEffort(1000, 4096);
 
@@ -490,11 +492,24 @@ pub(super) mod layer {
     /// Few values cannot pay for many tables, or for the many symbols of narrow bins.
     pub fn contexts_and_narrowness(values: usize, is_float: bool) -> (usize, f64) {
         match values {
-            0..3000 => (1, 0.2),
-            3000..20_000 => (if is_float { 2 } else { 6 }, 0.6),
-            _ => (8, 1.0),
+            0..3000 => (1, 0.125),
+            3000..20_000 => (if is_float { 2 } else { 6 }, 0.625),
+            _ => (8, 1.125),
         }
     }
+}
+
+pub(super) mod direct {
+    use super::Share;
+
+    /// Positions that show the loss to within about 0.01 bits.
+    pub const SAMPLE: Share = Share { one_in: 32, least: 24, most: 96 };
+    /// The share of a group's size that `default` spends on reading it twice as fast.
+    pub const ALLOWED_LOSS: f64 = 0.008;
+    /// An escape takes 41 bits, of which a symbol would save about this many.
+    pub const ESCAPE_LOSS: f64 = 30.0;
+    /// A code fitted to a sample seems to save this many bits for each of its cells, even if the fixed one is right.
+    pub const CHANCE_LOSS: f64 = 0.72;
 }
 
 pub(super) mod tables {

@@ -23,6 +23,13 @@ pub(crate) const fn bin_range(bits: i64, is_float: bool) -> [i64; 2] {
 /// How far a level or a grid can move from one run to the next.
 pub(crate) const LARGEST_CHANGE: i64 = 62;
 
+/// The symbols for a change of level or grid in the `leaders`, and fills in the other lanes.
+#[inline(always)]
+pub(crate) fn change_symbol<N: Register>(change: Vector<N>, leaders: Vector<N>) -> Vector<N> {
+    let sign = change.negative();
+    leaders.select(((change ^ sign) << 1) - sign, Vector::splat(FILL))
+}
+
 /// The bins of one position.
 #[derive(Clone, Copy)]
 pub(crate) struct Bins<W: Register, const FLOAT: bool> {
@@ -41,13 +48,6 @@ pub(crate) struct Code<W: Register> {
 }
 
 impl<W: Register> Code<W> {
-    /// A change of level or grid.
-    #[inline(always)]
-    pub fn of_change(change: Vector<W::Narrow>) -> Self {
-        let sign = change.negative();
-        Self { symbol: ((change ^ sign) << 1) - sign, raw: Vector::splat(0), raw_bits: Vector::splat(0) }
-    }
-
     /// The same, with the lanes of `mask` marked as fills.
     #[inline(always)]
     pub fn with_fills(self, mask: Vector<W::Narrow>) -> Self {

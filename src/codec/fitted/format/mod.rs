@@ -31,6 +31,8 @@ pub(super) mod runs;
 pub(super) mod bins;
 pub(super) mod scales;
 
+pub(super) mod direct;
+
 pub(super) mod zeros;
 
 // The guess.

@@ -3,7 +3,7 @@
 use super::Revision;
 use super::bins::bin_range;
 use super::numbers::Word;
-use super::symbols::FIRST_SCALE_CONTEXT;
+
 use super::window::{Form, Weights, Window};
 use crate::Result;
 use crate::stage::bits::{BitReader, BitWriter};
@@ -43,11 +43,6 @@ impl Model {
     /// The finest and the coarsest bin of its words.
     pub fn bin_range(&self) -> [i64; 2] {
         bin_range(8 * self.word.size() as i64, self.word.is_float())
-    }
-
-    /// The highest level, and the last of so many scale contexts.
-    pub fn scale_limits(&self, contexts: usize) -> [i64; 2] {
-        [2 * self.bin_range()[1] + 1, FIRST_SCALE_CONTEXT + contexts as i64 - 1]
     }
 
     /// Bytes in each float of the predictor.

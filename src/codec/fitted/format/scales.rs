@@ -2,8 +2,9 @@
 //!
 //! Nothing here depends on the words, so a decoder finds all of a group's symbols in one tight loop, and then its words.
 
+use super::model::Model;
 use super::runs::{RunState, Runs};
-use super::symbols::{FIRST_FILL_CONTEXT, FIRST_SCALE_CONTEXT, Fields};
+use super::symbols::{CONTEXTS, FIRST_FILL_CONTEXT, FIRST_SCALE_CONTEXT, Fields};
 use super::tiling::Group;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, Register, vectorized};
@@ -11,19 +12,38 @@ use crate::simd::{LANES, Level, Register, vectorized};
 /// The shortest run.
 const STRETCH: usize = 8;
 
+/// How levels become bins and contexts.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    lowering: i64,
+    highest_level: i64,
+    last_context: i64,
+}
+
+impl Limits {
+    pub fn with_symbols(model: &Model, scale_contexts: usize) -> Self {
+        let last_context = FIRST_SCALE_CONTEXT + scale_contexts as i64 - 1;
+        Self { lowering: 0, highest_level: 2 * model.bin_range()[1] + 1, last_context }
+    }
+
+    /// A direct group has narrower bins, and every context.
+    pub fn direct(model: &Model, lowering: u64) -> Self {
+        Self { lowering: lowering as i64, last_context: CONTEXTS as i64 - 1, ..Self::with_symbols(model, 1) }
+    }
+}
+
 /// From the top: 4 spare bits, the grid and the bin in 12 bits each, and the context in 4.
 #[derive(Clone, Copy)]
 pub(crate) struct Scale<N: Register>(pub Vector<N>);
 
 impl<N: Register> Scale<N> {
-    /// `limits` are the highest level and the last context.
     #[inline(always)]
-    fn new(level: Vector<N>, grid: Vector<N>, limits: [i64; 2]) -> Self {
+    fn new(level: Vector<N>, grid: Vector<N>, limits: Limits) -> Self {
         // A level is in half octaves: twice the bin that the scale of the residuals asks for.
-        let level = level.min(Vector::splat(limits[0]));
+        let level = (level - limits.lowering).min(Vector::splat(limits.highest_level));
         let bin = level.max(grid + grid) >> 1;
         // The context says how much wider the bins are than that.
-        let context = (bin + bin - level + (FIRST_SCALE_CONTEXT + 1)).min(Vector::splat(limits[1]));
+        let context = (bin + bin - level + (FIRST_SCALE_CONTEXT + 1)).min(Vector::splat(limits.last_context));
         Self(grid << 16 | bin << 4 | context)
     }
 
@@ -72,11 +92,11 @@ pub(crate) fn lay_out(
     group: &Group,
     state: &RunState,
     runs: &[u8],
-    limits: [i64; 2],
+    limits: Limits,
     multiples: &[u8],
     out: &mut [u8],
 ) {
-    vectorized!(level, <S>(group: &Group, state: &RunState, runs: &[u8], limits: [i64; 2], multiples: &[u8], out: &mut [u8]) => {
+    vectorized!(level, <S>(group: &Group, state: &RunState, runs: &[u8], limits: Limits, multiples: &[u8], out: &mut [u8]) => {
         lay_out_as::<S::Narrow>(group, state, runs, limits, multiples, out)
     });
 }
@@ -86,7 +106,7 @@ fn lay_out_as<N: Register>(
     group: &Group,
     state: &RunState,
     runs: &[u8],
-    limits: [i64; 2],
+    limits: Limits,
     multiples: &[u8],
     out: &mut [u8],
 ) {
