@@ -9,10 +9,10 @@ from reference import frame
 
 
 def statements(path):
-    """The lines that start a statement in a function, but for refusals and docstrings."""
+    """The file and line of each start of a statement in a function, but for refusals and docstrings."""
     functions = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)]
     return {
-        node.lineno
+        (str(path), node.lineno)
         for function in functions
         for node in ast.walk(function)
         if isinstance(node, ast.stmt)
@@ -23,15 +23,16 @@ def statements(path):
 
 def decode_every_feature(codec, chunks):
     """Decodes chunks by name. Between them, they must run every statement of the codec's reference."""
-    path = Path(frame.__file__).with_name(f"{codec}.py")
-    unreached = statements(path)
+    place = Path(frame.__file__).with_name(codec)
+    paths = place.glob("*.py") if place.is_dir() else [place.with_suffix(".py")]
+    unreached = set().union(*map(statements, paths))
 
     @cache
     def lines_of(code):
-        return {line for *_, line in code.co_lines()} if code.co_filename == str(path) else set()
+        return {(code.co_filename, line) for *_, line in code.co_lines()}
 
     def on_line(running, _event, _argument):
-        unreached.discard(running.f_lineno)
+        unreached.discard((running.f_code.co_filename, running.f_lineno))
         return on_line
 
     def on_call(running, _event, _argument):
@@ -44,5 +45,6 @@ def decode_every_feature(codec, chunks):
             decoded[name] = frame.decode(chunk)
     finally:
         sys.settrace(before)
-    assert not unreached, f"no chunk reaches lines {sorted(unreached)} of {path.name}"
+    lines = [f"{Path(path).name}:{line}" for path, line in sorted(unreached)]
+    assert not lines, f"no chunk reaches {', '.join(lines)}"
     return decoded
