@@ -1,22 +1,27 @@
 """The fitted codec. Features have their own statements, so that tests can tell which ones a chunk uses."""
 
 import math
+import zlib
 
 from ..frame import Reader
-from .fields import Bits, as_signed, batches, to_float, to_word
+from .fields import Bits, as_signed, batches, single, to_float, to_word
 from .header import Group, Kind, fill_repeats, read_numbers, read_planes, read_repeats
 from .layer import Layer
 from .model import Model, read_model
+from .zeros import give_signs
 
 
 def decode(payload, layout):
     reader = Reader(payload)
     bits = Bits(reader)
-    numbers = read_numbers(bits, layout.paired())
+    revision, checksum = 1, None
+    if payload[:1] == b"\0":
+        revision, _, checksum = 2, bits.u(8), bits.optional(32)
+    numbers = read_numbers(bits, layout.paired(), revision)
     planes = read_planes(bits, numbers.shape)
     repeats = read_repeats(bits, numbers)
-    width, height, per_segment = (bits.number() + 1 for _ in range(3))
-    model = read_model(bits)
+    width, height, per_segment = (bits.unsigned() + 1 for _ in range(3))
+    model = read_model(bits, revision)
 
     # A plane, or a tile, is the place of each element in each of its rows.
     tiles = [
@@ -34,7 +39,10 @@ def decode(payload, layout):
     if reader.rest():
         raise ValueError("bytes follow the last segment")
     fill_repeats(repeats, planes, numbers, out)
-    return b"".join(number.to_bytes(numbers.size, "little") for number in out)
+    data = b"".join(number.to_bytes(numbers.size, "little") for number in out)
+    if checksum not in (None, zlib.crc32(data)):
+        raise ValueError("the decoded array does not match its checksum")
+    return data
 
 
 def widened(word):
@@ -46,18 +54,35 @@ def widened(word):
 def decode_segment(reader, groups, numbers, model):
     """The place and the word of each number."""
     kind, multiplier = numbers.kind, numbers.multiplier
-    if multiplier is None:
-        words, _ = decode_layer(reader, groups, kind, model)
-    else:
-        multiples = Kind(32, False, None if kind.fill is None else 2**31)
-        words, adjusted = decode_layer(reader, groups, multiples, model, has_multiplier=True)
-        words = {place: product(as_signed(word, 32), multiplier, kind) for place, word in words.items()}
-        if reader.place < len(reader.data):
-            adjustments, _ = decode_layer(reader, adjusted, Kind(kind.bits, False), Model())
-            words |= {place: (words[place] + word) % 2**kind.bits for place, word in adjustments.items()}
+    multiples = Kind(32, False, None if kind.fill is None else 2**31)
+    layers = [Layer(reader, kind if multiplier is None else multiples, model)]
+    if multiplier is not None and reader.place < len(reader.data):
+        layers.append(Layer(reader, Kind(kind.bits, False), Model(model.revision)))
     if reader.rest():
         raise ValueError("bytes follow the last layer")
-    return words.items()
+    for group in groups:
+        words = layers[0].read_group(group, {})
+        if multiplier is not None:
+            words = multiplied(words, group, numbers, layers)
+        if numbers.has_signed_zeros:
+            give_signs(layers[0].side, group, words, kind.bits)
+        yield from words.items()
+    for layer in layers:
+        layer.symbols.finish()
+
+
+def multiplied(words, group, numbers, layers):
+    multiples = {place: as_signed(word, 32) for place, word in words.items()}
+    words = {
+        place: product(multiple, numbers.multiplier, numbers.kind) for place, multiple in multiples.items()
+    }
+    if not layers[0].side.flag():
+        return words
+    octaves = {}
+    if numbers.has_absolute_errors:
+        octaves = {place: math.frexp(single(multiple or 1))[1] - 1 for place, multiple in multiples.items()}
+    adjustments = layers[1].read_group(group, octaves)
+    return {place: (word + adjustments[place]) % 2**numbers.kind.bits for place, word in words.items()}
 
 
 def product(multiple, multiplier, kind):
@@ -66,15 +91,3 @@ def product(multiple, multiplier, kind):
     if kind.is_float:
         return to_word(multiple * to_float(multiplier, 64), kind.bits)
     return multiple * multiplier % 2**kind.bits
-
-
-def decode_layer(reader, groups, kind, model, has_multiplier=False):
-    """The word at each place, and the groups that are adjusted."""
-    layer, words, adjusted = Layer(reader, kind, model), {}, []
-    for group in groups:
-        side = layer.read_side(group)
-        if has_multiplier and layer.side.flag():
-            adjusted.append(group)
-        words |= layer.read_positions(group, side, layer.read_runs(group, side))
-    layer.symbols.finish()
-    return words, adjusted

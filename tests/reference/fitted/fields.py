@@ -19,14 +19,14 @@ class Bits:
     def u(self, count):
         return sum(self.flag() << place for place in range(count))
 
-    def number(self):
+    def unsigned(self):
         zeros = 0
         while not self.flag():
             zeros += 1
         return 2**zeros - 1 + self.u(zeros)
 
     def signed(self):
-        return unzigzag(self.number())
+        return unzigzag(self.unsigned())
 
     def optional(self, count):
         return self.u(count) if self.flag() else None

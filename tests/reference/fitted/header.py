@@ -9,7 +9,7 @@ from ..frame import Reader
 from .fields import Bits, batches
 
 
-def read_numbers(bits, layout):
+def read_numbers(bits, layout, revision):
     paired, narrowed, has_fill = bits.flag(), bits.flag(), bits.flag()
     shape = layout.shape
     if layout.parts == 2 and not paired:
@@ -28,6 +28,8 @@ def read_numbers(bits, layout):
         shape=shape,
         narrowed=narrowed,
         multiplier=bits.optional(64),
+        has_signed_zeros=revision == 2 and bits.flag(),
+        has_absolute_errors=revision == 2 and bits.flag(),
     )
 
 
@@ -45,7 +47,7 @@ class Kind:
 
 
 def read_planes(bits, shape):
-    column_axis, row_axis, is_chained = bits.number(), bits.number(), bits.flag()
+    column_axis, row_axis, is_chained = bits.unsigned(), bits.unsigned(), bits.flag()
     offsets = [[index * math.prod(shape[axis + 1 :]) for index in range(n)] for axis, n in enumerate(shape)]
     rows = offsets[row_axis]
     if row_axis == column_axis:
@@ -62,7 +64,7 @@ def read_planes(bits, shape):
 def read_chains(bits, count):
     links, by_last = [], {}
     while len(links) < count:
-        links += [bits.number()] * (bits.number() + 1)
+        links += [bits.unsigned()] * (bits.unsigned() + 1)
     for index, link in enumerate(links):
         by_last[index] = [*(by_last.pop(index - link) if link else []), index]
     return sorted(by_last.values(), key=lambda chain: (-len(chain), chain[0]))
@@ -70,15 +72,15 @@ def read_chains(bits, count):
 
 def read_repeats(bits, numbers):
     """By plane: the distance, whether to conjugate, and a constant's bytes."""
-    count, repeats, plane = bits.number(), {}, -1
+    count, repeats, plane = bits.unsigned(), {}, -1
     zero = bytes(numbers.size * numbers.parts)
-    own, last = Bits(Reader(bits.bytes(bits.number() if count else 0))), (0, False, zero)
+    own, last = Bits(Reader(bits.bytes(bits.unsigned() if count else 0))), (0, False, zero)
     for _ in range(count):
-        plane += own.number() + 1
+        plane += own.unsigned() + 1
         if own.flag():
             repeats[plane] = last
             continue
-        distance, flag = own.number(), own.flag()
+        distance, flag = own.unsigned(), own.flag()
         last = (distance, flag, zero)
         if flag and not distance:
             last = (0, False, own.bytes(len(zero)))

@@ -1,5 +1,6 @@
 """The groups of a layer: their side fields, runs and positions."""
 
+import functools
 import itertools
 from types import SimpleNamespace
 
@@ -8,7 +9,7 @@ from ..tiles import unzigzag
 from .fields import Bits, batches, clamp, single
 from .model import Guesser, read_weights
 from .streams import ESCAPE, FILL, LANES, Queue, Symbols
-from .words import read_float, read_integer
+from .words import read_direct_offset, read_direct_word, read_word
 
 
 class Layer:
@@ -16,9 +17,9 @@ class Layer:
         bits, self.kind, self.model = Bits(reader), kind, model
         self.levels, self.grids = [bits.signed()] * 16, [kind.bins[0]] * 16
         if model.is_gridded:
-            self.grids = [bits.number()] * 16
+            self.grids = [bits.unsigned()] * 16
         self.symbols = Symbols(bits)
-        self.queues = [Queue(bits, kind.bits) for _ in LANES]
+        self.queues = [Queue(bits, kind.bits, model.revision) for _ in LANES]
         side, self.symbols.stream, raw = (Reader(reader.take(reader.varint())) for _ in range(3))
         self.side, self.raw = Bits(side), iter(batches(raw.rest(), kind.bits // 8))
         self.run_size, self.profile = 0, {}
@@ -26,8 +27,42 @@ class Layer:
         if kind.is_float and kind.bits == 32 and model.is_precise:
             self.rounded = float
 
+    def read_group(self, group, octaves):
+        """The word at each place of a group. `octaves` are by place too."""
+        side = self.read_side(group)
+        run_at, guesser = self.read_runs(group, side), Guesser(self, group, side)
+        fills, words = set(), {}
+        for row, column in itertools.product(range(group.height), range(group.width)):
+            (levels, grids), lanes = run_at(row, column), []
+            for lane in LANES:
+                level = levels[lane] + self.profile.get(column, 0) - (side.lowering or 0)
+                level -= 2 * octaves.get(group.place(lane, row, column), 0)
+                level = min(level, 2 * self.kind.bins[1] + 1)
+                bin = max(level, 2 * grids[lane]) // 2
+                lanes.append(
+                    SimpleNamespace(
+                        queue=self.queues[lane],
+                        bin=bin,
+                        grid=grids[lane],
+                        excess=2 * bin + 1 - level,
+                        is_idle=is_idle(group, side, lane, row, column),
+                        fills_near=((lane, row, column - 1) in fills)
+                        + 2 * ((lane, row - 1, column) in fills),
+                        guess=functools.partial(guesser.guess, lane, row, column),
+                    )
+                )
+            found = self.read_symbols(lanes, side) if side.lowering is None else self.read_direct(lanes)
+            self.refill()
+            for lane, word in enumerate(found):
+                guesser.remember(lane, row, column, word)
+                if word is None:
+                    fills.add((lane, row, column))
+                if (place := group.place(lane, row, column)) is not None:
+                    words[place] = self.kind.fill if word is None else word
+        return words
+
     def read_side(self, group):
-        bits, side = self.side, SimpleNamespace(is_scattered=False, filled=0, own={})
+        bits, side = self.side, SimpleNamespace(is_scattered=False, filled=0, own={}, lowering=None)
         if self.kind.fill is not None:
             if bits.flag():
                 side.is_scattered = True
@@ -38,9 +73,12 @@ class Layer:
                 side.own[key] = read_weights(bits, terms, len(group.tiles), group.parts)
         self.run_size += bits.signed()
         column = -1
-        for _ in range(bits.number()):
-            column += bits.number() + 1
+        for _ in range(bits.unsigned()):
+            column += bits.unsigned() + 1
             self.profile[column] = self.profile.get(column, 0) + bits.signed()
+        is_plain = not (self.model.is_per_tile or (self.kind.is_float and self.model.is_gridded))
+        if self.model.revision == 2 and self.rounded is single and is_plain and not side.is_scattered:
+            side.lowering = bits.optional(3)
         return side
 
     def read_runs(self, group, side):
@@ -68,38 +106,28 @@ class Layer:
             return self.kind.bins[0]
         return clamp(grid + change, *self.kind.bins)
 
-    def read_positions(self, group, side, run_at):
-        guesser, fills, words = Guesser(self, group, side), set(), {}
-        for row, column in itertools.product(range(group.height), range(group.width)):
-            (levels, grids), bins, contexts = run_at(row, column), [], []
-            for lane in LANES:
-                level = min(levels[lane] + self.profile.get(column, 0), 2 * self.kind.bins[1] + 1)
-                bins.append(max(level, 2 * grids[lane]) // 2)
-                near = ((lane, row, column - 1) in fills) + 2 * ((lane, row - 1, column) in fills)
-                if is_idle(group, side, lane, row, column):
-                    contexts.append(0)
-                elif side.is_scattered and near:
-                    contexts.append(2 + near)
-                else:
-                    contexts.append(6 + min(2 * bins[lane] + 1 - level, self.symbols.scale_contexts - 1))
-            for lane, symbol in enumerate(self.symbols.step(contexts)):
-                queue, word = self.queues[lane], None
-                if symbol == FILL:
-                    fills.add((lane, row, column))
-                elif symbol == ESCAPE:
-                    word = queue.take(self.kind.bits)
-                else:
-                    read = read_float if self.kind.is_float else read_integer
-                    extra = max(symbol // 8, 1) - 1
-                    size = symbol // 2 - 4 * extra << extra | queue.take(extra)
-                    guess = guesser.guess(lane, row, column)
-                    word = read(queue, size, symbol % 2, guess, bins[lane], grids[lane], self.kind.bits)
-                guesser.remember(lane, row, column, word)
-                if (place := group.place(lane, row, column)) is not None:
-                    words[place] = self.kind.fill if word is None else word
-                if queue.count < self.kind.bits:
-                    queue.append(int.from_bytes(next(self.raw, b""), "little"), self.kind.bits)
-        return words
+    def read_symbols(self, lanes, side):
+        """The words of one position. A fill is None."""
+        contexts = []
+        for lane in lanes:
+            if lane.is_idle:
+                contexts.append(0)
+            elif side.is_scattered and lane.fills_near:
+                contexts.append(2 + lane.fills_near)
+            else:
+                contexts.append(6 + min(lane.excess, self.symbols.scale_contexts - 1))
+        symbols = self.symbols.step(contexts)
+        return [read_word(lane, symbol, self.kind) for lane, symbol in zip(lanes, symbols, strict=True)]
+
+    def read_direct(self, lanes):
+        offsets = [None if lane.is_idle else read_direct_offset(lane, self.kind) for lane in lanes]
+        self.refill()
+        pairs = zip(lanes, offsets, strict=True)
+        return [None if lane.is_idle else read_direct_word(lane, offset, self.kind) for lane, offset in pairs]
+
+    def refill(self):
+        for queue in self.queues:
+            queue.refill(self.raw)
 
 
 def is_idle(group, side, lane, row, column):

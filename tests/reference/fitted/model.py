@@ -9,9 +9,9 @@ MEAN, LEFT = (0, 0), (0, 1)
 
 
 class Model:
-    def __init__(self, is_precise=False, is_gridded=False, is_per_tile=False, terms=(), shift=0):
+    def __init__(self, revision, is_precise=False, is_gridded=False, is_per_tile=False, terms=(), shift=0):
         self.is_precise, self.is_gridded, self.is_per_tile = is_precise, is_gridded, is_per_tile
-        self.shift = shift
+        self.revision, self.shift = revision, shift
         needs = {term: LEFT if term == MEAN else term for term in terms}
         self.corner = [max((need[axis] for need in needs.values()), default=0) for axis in (0, 1)]
         self.classes = {
@@ -22,27 +22,32 @@ class Model:
         self.shared = {key: {} for key in self.classes}
 
 
-def read_model(bits):
+def read_model(bits, revision):
     flags = bits.flag(), bits.flag(), bits.flag()
-    terms, shift = [(bits.number(), bits.number()) for _ in range(bits.number())], 0
+    terms, shift = [(bits.unsigned(), bits.unsigned()) for _ in range(bits.unsigned())], 0
     if MEAN in terms:
         shift = bits.u(4)
-    model = Model(*flags, terms, shift)
-    model.shared = {key: read_weights(bits, terms, 1, 1) for key, terms in model.classes.items()}
+    model = Model(revision, *flags, terms, shift)
+    model.shared = {
+        key: read_weights(bits, terms, 1, 1, revision == 2) for key, terms in model.classes.items()
+    }
     return model
 
 
-def read_weights(bits, terms, tiles, parts):
+def read_weights(bits, terms, tiles, parts, is_sparse=False):
     """By term, in the order of the sum: the parts of each tile's coefficient."""
     weights, length, scale = {}, 0, 0
-    for term, _ in itertools.product(terms[: bits.number()], range(tiles)):
+    for term, _ in itertools.product(terms[: bits.unsigned()], range(tiles)):
+        if is_sparse and not bits.flag():
+            continue
         length += bits.signed()
         if length:
             scale += bits.signed()
             coefficient = [as_signed(bits.u(length), length) * 2.0**-scale for _ in range(parts)]
         else:
             coefficient = [0.0] * parts
-        weights.setdefault(term, []).append(coefficient)
+        if any(coefficient) or not is_sparse:
+            weights.setdefault(term, []).append(coefficient)
     order = [*(term for term in reversed(weights) if term not in (LEFT, MEAN)), LEFT, MEAN]
     return {term: weights[term] for term in order if term in weights}
 

@@ -8,10 +8,10 @@ LANES = range(16)
 
 class Symbols:
     def __init__(self, bits):
-        self.precision, self.scale_contexts = bits.u(2) + 9, bits.number() + 1
+        self.precision, self.scale_contexts = bits.u(2) + 9, bits.unsigned() + 1
         self.tables = [self.slots({})]
         for _ in range(5 + self.scale_contexts):
-            weights = itertools.accumulate([bits.signed() for _ in range(bits.number())])
+            weights = itertools.accumulate([bits.signed() for _ in range(bits.unsigned())])
             self.tables.append(self.slots(dict(zip([ESCAPE, FILL, *range(FILL)], weights, strict=False))))
         sets = 1
         if bits.flag():
@@ -48,13 +48,21 @@ class Symbols:
 class Queue:
     """One lane's raw bits."""
 
-    def __init__(self, bits, width):
+    def __init__(self, bits, width, revision):
+        self.width, self.least = width, width
         self.value, self.count = bits.optional(width), width
         if self.value is None:
             self.value = 0
         else:
             more = bits.u(width.bit_length() - 1)
             self.append(bits.u(more), more)
+        if revision == 2:
+            self.append(bits.optional(width) or 0, width)
+            self.least = 2 * width
+
+    def refill(self, stream):
+        if self.count < self.least:
+            self.append(int.from_bytes(next(stream, b""), "little"), self.width)
 
     def append(self, value, count):
         self.value, self.count = self.value << count | value, self.count + count
