@@ -45,7 +45,8 @@ fn encode_as<N: NarrowRegister<Narrow = N>, const FLOAT: bool>(
             counts.as_flattened_mut()[place as usize] += 1;
         }
     }
-    if lost_bits(&counts) > ALLOWED_LOSS * f64::from(bits.to_array::<u32>().iter().sum::<u32>()) {
+    let bits = f64::from(bits.to_array::<u32>().iter().sum::<u32>());
+    if lost_bits(&counts, bits) > ALLOWED_LOSS * bits {
         return false;
     }
     let mut sink = steps.sink();
@@ -64,12 +65,12 @@ fn encode_as<N: NarrowRegister<Narrow = N>, const FLOAT: bool>(
 }
 
 /// What the fixed prefixes lose against a code that is fitted to these counts of cells in each context.
-fn lost_bits(counts: &[[u32; CELLS + 1]; CONTEXTS]) -> f64 {
-    let mut lost = 0.0;
+fn lost_bits(counts: &[[u32; CELLS + 1]; CONTEXTS], all_bits: f64) -> f64 {
+    let (mut lost, mean) = (0.0, all_bits / f64::from(counts[1..].as_flattened().iter().sum::<u32>()));
     for counts in &counts[1..] {
         let total = f64::from(counts.iter().sum::<u32>());
         for (cell, &count) in counts.iter().enumerate().filter(|&(_, &count)| count > 0) {
-            let spent = if cell == CELLS { ESCAPE_LOSS } else { (2 + cell / 2) as f64 };
+            let spent = if cell == CELLS { ESCAPE_LOSS - mean } else { (2 + cell / 2) as f64 };
             lost += f64::from(count) * (spent + log2(f64::from(count) / total)) - CHANCE_LOSS;
         }
     }

@@ -6,7 +6,7 @@ use super::fit::{self, Values};
 use super::levels::{self, SUMMARY_BYTES, Summary};
 use super::residuals::{self, ANY_GRID, OCTAVE, SIZE_ORIGIN, Words};
 use super::steps::Steps;
-use super::tuning::{Effort, layer::*};
+use super::tuning::{Effort, direct::LEAST_VALUES, layer::*};
 use super::{fills, frequencies};
 use crate::codec::fitted::format::bins::{Bins, LARGEST_CHANGE, change_symbol};
 use crate::codec::fitted::format::direct::{self, LOWERING_BITS};
@@ -36,8 +36,8 @@ pub(crate) struct LayerEncoder<'a> {
     scale_contexts: usize,
     /// The mean size at which bins are one level wider than bin 0.
     level_origin: i64,
-    /// The half octaves by which the bins of a direct group are narrower.
-    lowering: u64,
+    /// The half octaves by which the bins of a direct group are narrower, if this layer may have any.
+    lowering: Option<u64>,
     may_be_direct: bool,
     was_direct: bool,
     state: RunState,
@@ -78,7 +78,8 @@ impl<'a> LayerEncoder<'a> {
             ),
             scale_contexts,
             level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - SHORTFALL[parts - 1])) as i64,
-            lowering: (2.0 * (DIRECT_NARROWNESS - narrowness)) as u64,
+            lowering: Some((2.0 * (DIRECT_NARROWNESS - narrowness)) as u64)
+                .filter(|_| effort == Effort::Quick && groups * positions * LANES >= LEAST_VALUES),
             may_be_direct: false,
             was_direct: true,
             state: RunState::new(0, model.bin_range()[0] as i32, width),
@@ -130,7 +131,7 @@ impl<'a> LayerEncoder<'a> {
                 self.effort,
                 &mut self.summaries,
             );
-            (self.unexamined, self.may_be_direct) = (0, self.effort == Effort::Quick);
+            (self.unexamined, self.may_be_direct) = (0, true);
         }
         (self.groups, self.unexamined) = (self.groups + 1, self.unexamined + group.positions());
         self.state.write_changes(&mut self.side, run_size, &changes);
@@ -141,13 +142,13 @@ impl<'a> LayerEncoder<'a> {
         vectorized!(level, <S>(layer: &mut LayerEncoder<'_> = &mut *self, group: &Group) => layer.encode_runs::<S::Narrow>(group));
         let mut is_direct = false;
         if words.fill.is_none() && direct::suits(model) {
-            if self.may_be_direct {
-                self.lay_out(words, Limits::direct(model, self.lowering));
+            if let Some(lowering) = self.lowering.filter(|_| self.may_be_direct) {
+                self.lay_out(words, Limits::direct(model, lowering));
                 let positions =
                     Positions { words: words.bytes, guesses: &self.guesses, scales: &self.measures };
                 is_direct = super::direct::encode(level, model, positions, &mut self.steps);
             }
-            self.side.optional(is_direct.then_some(self.lowering), LOWERING_BITS);
+            self.side.optional(self.lowering.filter(|_| is_direct), LOWERING_BITS);
         }
         if !is_direct {
             self.lay_out(words, Limits::with_symbols(model, self.scale_contexts));

@@ -84,12 +84,13 @@ fn measure_as<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>(
             let mut guess = Vector::splat(0);
             if !model.window.terms.is_empty() {
                 guess = scan.guess::<W, FLOAT>(column);
-                if FLOAT {
-                    guess = guess & guess.float_abs().less(Vector::splat(infinity(W::BITS)));
-                }
+
                 scan.push::<W, FLOAT>(column, word.unless(Vector::widened(is_missing)), is_missing);
             }
             guess.store(guesses, position);
+            if FLOAT {
+                guess = guess & guess.float_abs().less(Vector::splat(infinity(W::BITS)));
+            }
 
             let residual = if FLOAT { word.float_sub(guess) } else { (word - guess).to_float() };
             let mut size = (residual.float_abs() >> (mantissa - 8)).narrowed() + origin;

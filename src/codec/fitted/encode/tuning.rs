@@ -499,15 +499,24 @@ pub(super) mod layer {
     }
 }
 
+pub(super) mod fills {
+    /// The most zeros that follow another by chance, if there are so many in `count` words. Flags come in longer runs.
+    pub fn chance_pairs(zeros: u32, count: u32) -> u32 {
+        3 + (zeros * zeros / count * 2).min(zeros / 4)
+    }
+}
+
 pub(super) mod direct {
     use super::Share;
 
     /// Positions that show the loss to within about 0.01 bits.
-    pub const SAMPLE: Share = Share { one_in: 32, least: 24, most: 96 };
-    /// The share of a group's size that `default` spends on reading it twice as fast.
+    pub const SAMPLE: Share = Share { one_in: 32, least: 32, most: 96 };
+    /// The share of a group's size that `default` spends on reading it half as fast again. Fixed costs hide that gain
+    /// in a layer of under so many values.
     pub const ALLOWED_LOSS: f64 = 0.008;
-    /// An escape takes 41 bits, of which a symbol would save about this many.
-    pub const ESCAPE_LOSS: f64 = 30.0;
+    pub const LEAST_VALUES: usize = 40_000;
+    /// An escape takes 41 bits. As a symbol, the word would take about two more than the mean, and those for its rarity.
+    pub const ESCAPE_LOSS: f64 = 39.0;
     /// A code fitted to a sample seems to save this many bits for each of its cells, even if the fixed one is right.
     pub const CHANCE_LOSS: f64 = 0.72;
 }

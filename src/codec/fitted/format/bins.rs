@@ -82,6 +82,12 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
         [(significand >> inside) ^ float.negative(), significand, inside]
     }
 
+    /// The signed bin of a float guess, or 0 if it is not finite.
+    #[inline(always)]
+    fn index_of(self, guess: Vector<W>) -> Vector<W> {
+        self.locate(guess)[0] & guess.float_abs().less(Vector::splat(infinity(W::BITS)))
+    }
+
     /// The integer on the grid that is nearest to `guess`.
     #[inline(always)]
     fn on_grid(self, guess: Vector<W>) -> Vector<W> {
@@ -89,14 +95,13 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
         (guess + (step >> 1)) & (Vector::splat(0) - step)
     }
 
-    /// A float `guess` must be finite.
     #[inline(always)]
     pub fn encode(self, word: Vector<W>, guess: Vector<W>) -> Code<W> {
         let (zero, all, above_grid) = (Vector::splat(0), Vector::splat(W::BITS), self.bin - self.grid);
         let (sign, size, place, place_bits, is_too_small);
         if FLOAT {
             let [index, significand, inside] = self.locate(word);
-            let offset = index - self.locate(guess)[0];
+            let offset = index - self.index_of(guess);
             sign = offset.negative();
             (size, place, place_bits) =
                 (offset ^ sign, significand << (all - inside), inside.min(above_grid));
@@ -121,8 +126,7 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
     }
 
     /// The words, given the next raw bits, and how many of those they used.
-    ///
-    /// No `guess` counts as zero, and so does a float that is not finite.
+
     #[inline(always)]
     pub fn decode(
         self,
@@ -140,8 +144,7 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
         let (word, used) = if FLOAT {
             let mut signed = (head << extra | raw >> (all - extra)) ^ sign;
             if let Some(guess) = guess {
-                signed = signed
-                    + (self.locate(guess)[0] & guess.float_abs().less(Vector::splat(infinity(W::BITS))));
+                signed = signed + self.index_of(guess);
             }
             let (size, used) = self.float_size(signed ^ signed.negative(), raw << extra);
             (size | signed & (1 << (W::BITS - 1)), extra + used)

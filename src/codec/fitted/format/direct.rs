@@ -167,7 +167,6 @@ impl<N: NarrowRegister, const FLOAT: bool> Direct<N, FLOAT> {
         ]
     }
 
-    /// A float `guess` must be finite.
     #[inline(always)]
     pub fn encode(self, word: Vector<N>, guess: Vector<N>) -> Code<N> {
         let (zero, all) = (Vector::splat(0), Vector::splat(32));

@@ -23,12 +23,10 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// Whether decoding computes in floating point, so that a faulty CPU or compiler could change the values.
+    /// Whether decoding may round in floating point, so that a faulty CPU or compiler could change the values.
     pub fn uses_floats(&self) -> bool {
         let Self { numbers, model, .. } = self;
-        !model.window.terms.is_empty()
-            || numbers.narrowed
-            || numbers.multiplier.is_some() && numbers.word().is_float()
+        !model.window.terms.is_empty() || numbers.word().is_float()
     }
 
     /// In the second revision.

@@ -137,14 +137,20 @@ fn lay_out_as<N: Register>(
                         plain.store(scale, 0);
                     }
                 } else {
-                    for column in column..end.min(column + STRETCH) {
-                        let mut level = level + i64::from(state.profile[column]);
+                    let stretch = column..end.min(column + STRETCH);
+                    for ((column, &raised), out) in
+                        stretch.clone().zip(&state.profile[stretch]).zip(&mut out[first + column..])
+                    {
+                        if raised == 0 && column < narrowest {
+                            plain.store(out, 0);
+                            continue;
+                        }
+                        let mut level = level + i64::from(raised);
                         if !multiples.is_empty() {
                             level = level - (octaves(Vector::load(multiples, first + column)) << 1);
                         }
-                        let scale = Scale::new(level, grid, limits).0;
-                        (scale & Vector::splat(column as i64).less(widths))
-                            .store(&mut out[first + column], 0);
+                        (Scale::new(level, grid, limits).0 & Vector::splat(column as i64).less(widths))
+                            .store(out, 0);
                     }
                 }
                 column += STRETCH;
