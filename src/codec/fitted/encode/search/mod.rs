@@ -97,12 +97,6 @@ fn headers_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Header> {
         trials.extend(job.machine.map(switched.clone(), |(planes, column, place)| {
             Trial::switched(&chunk, planes, column, place, effort)
         }));
-        if std::env::var_os("RD").is_some() {
-            eprintln!("{scores:.2?}");
-            for t in &trials {
-                eprintln!("  {:?} {:.3} {}", t.planes.choice, t.cost, t.model.window.terms.len());
-            }
-        }
         trials.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         trials
     };

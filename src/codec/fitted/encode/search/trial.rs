@@ -19,7 +19,7 @@ pub(super) struct Trial {
     pub column: AxisScore,
     /// Bits for each value, up to a constant.
     pub cost: f64,
-    pub model: Model,
+    model: Model,
     has_signal: bool,
     rows_predict: bool,
 }
