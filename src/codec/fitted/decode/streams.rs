@@ -102,7 +102,6 @@ impl<'a> Input<'a> {
 }
 
 /// The symbols' side of an [`Input`], until `finish` puts it back.
-
 pub(super) struct SymbolSource<'a, N: Register> {
     table: &'a [u32],
     precision: Vector<N>,

@@ -126,7 +126,6 @@ impl<W: Register, const FLOAT: bool> Bins<W, FLOAT> {
     }
 
     /// The words, given the next raw bits, and how many of those they used.
-
     #[inline(always)]
     pub fn decode(
         self,

@@ -175,8 +175,8 @@ impl<N: NarrowRegister, const FLOAT: bool> Direct<N, FLOAT> {
             let exponent = word.float_abs() >> 23;
             let (significand, bits) = (word & 0x7f_ffff | 1 << 23, self.scale.bin() - exponent);
             // Outside these bins, the inverse of their width is no normal float.
-            let is_beyond = (self.scale.bin() - 23 | Vector::splat(276) - self.scale.bin()).negative();
-            escapes = is_beyond | exponent.equal(zero) | (bits | all - bits).negative();
+            let is_beyond = ((self.scale.bin() - 23) | (Vector::splat(276) - self.scale.bin())).negative();
+            escapes = is_beyond | exponent.equal(zero) | (bits | (all - bits)).negative();
             rest = Field { raw: significand << (all - bits), bits };
             (significand >> bits) ^ word.negative()
         } else {
