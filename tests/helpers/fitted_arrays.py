@@ -74,6 +74,52 @@ def averaged_baselines():
     return fringes(5, 1, 32)[baseline, 0] * np.exp(0.01j * (1 + baseline) * time)[:, None]
 
 
+def flagged_by_product(array):
+    """A zero weight leaves zeros of both signs. Here they stay the same along rows, columns or neither."""
+    array[2:5, 8:40] = 0 * array[2:5, :1]
+    array[7:13, 50:55] = 0 * array[:1, 50:55]
+    array[14, 3:30] *= 0
+    return array
+
+
+def rotated(*shape):
+    """Whole numbers, stored with a phase and turned back. Both parts have the error of the larger."""
+    phases = np.exp(9j * noise(*shape, 1)[..., 0])
+    return ((np.rint(300 * complex_noise(*shape)) * phases).astype("c8") / phases).astype("c8")
+
+
+def switched(lines, times, gains=1):
+    """Along the last axis: the sky, and at times a noise source. Both differ wholly from line to line."""
+    sky, source = 1e6 * noise(2, *lines, 1)
+    is_on = np.isin(np.arange(times) % 7, (1, 4, 5))
+    return np.rint(gains * (sky + source * is_on + 30 * noise(*lines, times))).astype("i4")
+
+
+def uneven_gains(*lines):
+    return 2 ** (7 * np.arange(np.prod(lines)).reshape(*lines, 1) % 5)
+
+
+def with_outliers(array):
+    array.flat[100::1500] *= 1000
+    return array
+
+
+def direct_arrays(columns):
+    """Gaussian noise in 16 lanes. The encoder makes its groups direct from 2500 columns on."""
+    overflowing = (50 * noise(16, 1) + noise(16, columns)).astype("f4")
+    overflowing[3, [-5, -3, -2]] = -3.4e38, 3.4e38, 3.4e38
+    whole = np.rint(1e4 * noise(16, 1) + 900 * noise(16, columns))
+    return {
+        "floats": with_outliers(noise(15, columns)).astype("f4"),
+        "floats-about-a-level": with_outliers(50 * complex_noise(8, 1) + complex_noise(8, columns)).astype(
+            "c8"
+        ),
+        "overflowing-guess": overflowing,
+        "integers": with_outliers(whole.copy()).astype("i4"),
+        "grids": (whole * 2 ** (np.arange(16) % 5)[:, None]).astype("i4"),
+    }
+
+
 ARRAYS = {
     "noise-about-zero": salted(noise(20, 50).astype("f4")),
     "noise-about-zero-f8": salted(noise(10, 40)),
@@ -102,4 +148,10 @@ ARRAYS = {
     "unlike-parts": (1e6 + complex_noise(10, 30)).astype("c8"),
     "turns": (100 + 0.3 * noise(16, 1100)).astype("u1"),
     "chains": averaged_baselines().astype("c8"),
+    "signed-zeros": flagged_by_product(noise(16, 64).astype("f4")),
+    "signed-zeros-f8": flagged_by_product(noise(16, 60)),
+    "signed-zeros-of-multiples": np.rint(2 * noise(20, 50)).astype("f4"),
+    "absolute-errors": rotated(16, 96),
+    "switched-columns": switched((32, 32), 9, uneven_gains(32, 32)),
+    "switched-rows": switched((32, 32), 9),
 }

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from types import SimpleNamespace
 
 from ..frame import Reader
 from .fields import Bits, as_signed, batches, single, to_float, to_word
@@ -11,36 +12,44 @@ from .model import Model, read_model
 from .zeros import give_signs
 
 
-def decode(payload, layout):
-    reader = Reader(payload)
-    bits = Bits(reader)
-    revision, checksum = 1, None
-    if payload[:1] == b"\0":
-        revision, _, checksum = 2, bits.u(8), bits.optional(32)
-    numbers = read_numbers(bits, layout.paired(), revision)
-    planes = read_planes(bits, numbers.shape)
-    repeats = read_repeats(bits, numbers)
-    width, height, per_segment = (bits.unsigned() + 1 for _ in range(3))
-    model = read_model(bits, revision)
+def read_header(reader, layout):
+    bits, header = Bits(reader), SimpleNamespace(revision=1, checksum=None)
+    if reader.data[:1] == b"\0":
+        header.revision, _, header.checksum = 2, bits.u(8), bits.optional(32)
+    header.numbers = read_numbers(bits, layout.paired(), header.revision)
+    header.planes = read_planes(bits, header.numbers.shape)
+    header.repeats = read_repeats(bits, header.numbers)
+    header.width, header.height, header.per_segment = (bits.unsigned() + 1 for _ in range(3))
+    header.model = read_model(bits, header.revision)
+    return header
 
-    # A plane, or a tile, is the place of each element in each of its rows.
+
+def groups_of(header):
+    """A plane, or a tile, is the place of each element in each of its rows."""
+    planes, width, height, parts = header.planes, header.width, header.height, header.numbers.parts
     tiles = [
         [row[left : left + width] for row in plane[top : top + height]]
         for top in range(0, len(planes[0]), height)
         for left in range(0, len(planes[0][0]), width)
         for index, plane in enumerate(planes)
-        if index not in repeats and top < len(plane)
+        if index not in header.repeats and top < len(plane)
     ]
-    groups = [Group(some, width, numbers.parts) for some in batches(tiles, 16 // numbers.parts)]
+    return [Group(some, width, parts) for some in batches(tiles, 16 // parts)]
+
+
+def decode(payload, layout):
+    reader = Reader(payload)
+    header = read_header(reader, layout)
+    numbers = header.numbers
     out = [None] * (math.prod(numbers.shape) * numbers.parts)
-    for segment in batches(groups, per_segment):
-        for place, word in decode_segment(Reader(reader.take(reader.varint())), segment, numbers, model):
+    for segment in batches(groups_of(header), header.per_segment):
+        for place, word in decode_segment(Reader(reader.take(reader.varint())), segment, header):
             out[place] = widened(word) if numbers.narrowed else word % 2 ** (8 * numbers.size)
     if reader.rest():
         raise ValueError("bytes follow the last segment")
-    fill_repeats(repeats, planes, numbers, out)
+    fill_repeats(header.repeats, header.planes, numbers, out)
     data = b"".join(number.to_bytes(numbers.size, "little") for number in out)
-    if checksum not in (None, zlib.crc32(data)):
+    if header.checksum not in (None, zlib.crc32(data)):
         raise ValueError("the decoded array does not match its checksum")
     return data
 
@@ -51,8 +60,9 @@ def widened(word):
     return to_word(to_float(word, 32), 64)
 
 
-def decode_segment(reader, groups, numbers, model):
+def decode_segment(reader, groups, header):
     """The place and the word of each number."""
+    numbers, model = header.numbers, header.model
     kind, multiplier = numbers.kind, numbers.multiplier
     multiples = Kind(32, False, None if kind.fill is None else 2**31)
     layers = [Layer(reader, kind if multiplier is None else multiples, model)]
