@@ -40,6 +40,7 @@ test: .venv/built .venv/extra-test
 test-all: test
 	@.ci/system-packages git
 	$(PYTEST) $(ARGS) -m slow || [ $$? = 5 ]
+	.ci/test-arm
 
 lint: .venv/built .venv/extra-test .venv/extra-lint
 	cargo fmt --all --check

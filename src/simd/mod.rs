@@ -12,6 +12,8 @@ mod shuffle;
 pub(crate) mod sixteen;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod transcript;
 
 pub(crate) use dispatch::{Kernel, Level, Registers, Untyped, vectorized};
 pub(crate) use register::{LANES, NarrowRegister, Register};
