@@ -1,14 +1,15 @@
 //! A block of 32 vectors, and the transposition that turns its vectors into bit planes and back.
 
-use std::ops::IndexMut;
-
-use crate::simd::{LANES, NarrowRegister};
+use crate::simd::{LANES, NarrowRegister, load_each, store_each};
 use crate::stage::vectors::VECTOR;
 
 pub(super) const VECTORS: usize = 32;
 pub(super) const BLOCK: usize = VECTORS * VECTOR;
 
 pub(super) type Block = [u8; BLOCK];
+
+/// The stored bit planes of a block, with room for a register that starts anywhere among them.
+pub(super) type Stored = [u8; BLOCK + VECTOR];
 
 /// Scratch memory for a block, in which no register straddles cache lines.
 #[derive(Clone, Copy)]
@@ -21,6 +22,17 @@ impl Scratch {
     #[inline(always)]
     pub fn set<V: NarrowRegister>(&mut self, vector: usize, stripe: usize, register: V) {
         register.store(&mut self.0[vector * VECTOR + stripe * V::BYTES..]);
+    }
+
+    /// A stripe of vectors `8 * octet` to `8 * octet + 7`.
+    #[inline(always)]
+    pub fn octet<V: NarrowRegister>(&self, octet: usize, stripe: usize) -> [V; 8] {
+        load_each(&self.0[8 * octet * VECTOR + stripe * V::BYTES..], VECTOR)
+    }
+
+    #[inline(always)]
+    pub fn set_octet<V: NarrowRegister>(&mut self, octet: usize, stripe: usize, registers: [V; 8]) {
+        store_each(registers, &mut self.0[8 * octet * VECTOR + stripe * V::BYTES..], VECTOR);
     }
 }
 
@@ -43,16 +55,30 @@ pub(super) fn swap_bytes<V: NarrowRegister>([a, b, c, d]: [V; 4]) -> [V; 4] {
 #[derive(Default)]
 pub(super) struct Kept(pub [u32; LANES]);
 
+/// What the lanes keep of eight bit planes. Noise fills the low ones, and leaves the high ones empty.
+pub(super) enum Octet<V: NarrowRegister> {
+    Empty,
+    Full,
+    /// Each lane's eight bits, at its top.
+    Mixed(V::Array<V>),
+}
+
 impl Kept {
-    /// Bit planes `8 * octet` to `8 * octet + 7`, at the top of each lane; or nothing if no lane keeps one.
+    /// Bit planes `8 * octet` to `8 * octet + 7`.
     #[inline(always)]
-    pub fn octet<V: NarrowRegister>(&self, octet: usize) -> Option<impl IndexMut<usize, Output = V>> {
-        let (mut terms, mut any) = (V::per_vector(V::word(0)), V::word(0));
+    pub fn octet<V: NarrowRegister>(&self, octet: usize) -> Octet<V> {
+        let (mut registers, mut any, mut all) = (V::per_vector(V::word(0)), V::word(0), V::word(0xff));
         for stripe in 0..V::PER_VECTOR {
-            terms[stripe] = V::load_words(&self.0[stripe * V::WIDTH..]).shl(24 - 8 * octet as u32);
-            any = any | terms[stripe];
+            let bits = V::load_words(&self.0[stripe * V::WIDTH..]).shr(8 * octet as u32) & V::word(0xff);
+            (registers[stripe], any, all) = (bits.shl(24), any | bits, all & bits);
         }
-        (V::word(0).less(any.shr(24)).top_bits() != 0).then_some(terms)
+        if V::word(0).less(any).top_bits() == 0 {
+            Octet::Empty
+        } else if all.less(V::word(0xff)).top_bits() == 0 {
+            Octet::Full
+        } else {
+            Octet::Mixed(registers)
+        }
     }
 }
 

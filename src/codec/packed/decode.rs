@@ -1,12 +1,13 @@
 //! Unpacking the blocks of a segment.
 
-use super::block::{BLOCK, Kept, Scratch, bit_plane_bytes};
+use super::block::{BLOCK, Kept, Octet, Scratch, Stored, bit_plane_bytes};
 use super::descriptors::Descriptors;
 use super::encode::MAX_PACKED;
 use super::plan::Distances;
 use super::restore::Restorer;
 use crate::bytes::Reader;
-use crate::simd::{NarrowRegister, swap_bits};
+use crate::simd::{NarrowRegister, load_each, swap_bits};
+use crate::stage::vectors::VECTOR;
 use crate::{Result, Scalar};
 
 #[inline(always)]
@@ -16,7 +17,7 @@ pub(super) fn blocks<V: NarrowRegister>(
     distances: Distances,
     out: &mut [u8],
 ) -> Result<()> {
-    let (mut scratch, mut padded, mut lengthened) = (Scratch::ZERO, [0; MAX_PACKED], Scratch::ZERO);
+    let (mut scratch, mut padded, mut lengthened) = (Scratch::ZERO, [0; MAX_PACKED], [0; _]);
     let mut descriptors = Descriptors::default();
     let (restorer, mut spare) = (Restorer::<V>::new(scalar, distances), [Scratch::ZERO; 2]);
     for start in (0..out.len()).step_by(BLOCK) {
@@ -26,7 +27,10 @@ pub(super) fn blocks<V: NarrowRegister>(
         for stripe in 0..V::PER_VECTOR {
             descriptors.get::<V>(stripe).0.bits(scalar).store_words(&mut kept.0[stripe * V::WIDTH..]);
         }
-        let (stored, size) = (&input[header..header + BLOCK], bit_plane_bytes(out.len() - start));
+        let (stored, size) = (
+            input[header..].first_chunk().expect("a packed block is no longer"),
+            bit_plane_bytes(out.len() - start),
+        );
         let stored = if size < 4 { lengthen(stored, size, &mut lengthened) } else { stored };
         let words = read_bit_planes::<V>(stored, &kept, &mut scratch);
         reader.take(header + words * size)?;
@@ -43,7 +47,7 @@ fn pad<'a>(rest: &[u8], padded: &'a mut [u8; MAX_PACKED]) -> &'a [u8; MAX_PACKED
 
 /// Makes a word of every `size` bytes. Its other bytes belong to vectors past the end, so they do not matter.
 #[cold]
-fn lengthen<'a>(stored: &[u8], size: usize, Scratch(words): &'a mut Scratch) -> &'a [u8] {
+fn lengthen<'a>(stored: &Stored, size: usize, words: &'a mut Stored) -> &'a Stored {
     for (index, word) in words.chunks_exact_mut(4).enumerate() {
         word.copy_from_slice(&stored[index * size..][..4]);
     }
@@ -54,34 +58,43 @@ fn lengthen<'a>(stored: &[u8], size: usize, Scratch(words): &'a mut Scratch) -> 
 ///
 /// It leaves the residuals in `scratch`, with the bits transposed back and the bytes not yet.
 #[inline(always)]
-fn read_bit_planes<V: NarrowRegister>(stored: &[u8], kept: &Kept, scratch: &mut Scratch) -> usize {
+fn read_bit_planes<V: NarrowRegister>(stored: &Stored, kept: &Kept, scratch: &mut Scratch) -> usize {
     let (mut words, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
-        let mut bit_planes = V::per_vector([V::word(0); 8]);
-        if let Some(kept) = kept.octet::<V>(octet) {
-            for bit_plane in 0..8 {
-                for stripe in 0..V::PER_VECTOR {
-                    let lanes = kept[stripe].shl(7 - bit_plane as u32).top_bits();
-                    words[stripe] = words[stripe] ^ V::load(&stored[length..length + V::BYTES]).expand(lanes);
-                    bit_planes[stripe][bit_plane] = words[stripe];
-                    length += 4 * lanes.count_ones() as usize;
-                }
-            }
-            for stripe in 0..V::PER_VECTOR {
-                bit_planes[stripe] = swap_bits(bit_planes[stripe]);
-            }
-        } else {
+        match kept.octet::<V>(octet) {
             // Eight equal bit planes make each bit a byte.
-            for stripe in 0..V::PER_VECTOR {
-                for (index, vector) in bit_planes[stripe].iter_mut().enumerate() {
-                    let bits = words[stripe].shr(index as u32) & V::word(0x0101_0101);
-                    *vector = bits.shl(8) - bits;
+            Octet::Empty => {
+                for stripe in 0..V::PER_VECTOR {
+                    for index in 0..8 {
+                        let bits = words[stripe].shr(index as u32) & V::word(0x0101_0101);
+                        scratch.set(8 * octet + index, stripe, bits.shl(8) - bits);
+                    }
                 }
             }
-        }
-        for stripe in 0..V::PER_VECTOR {
-            for (index, vector) in bit_planes[stripe].into_iter().enumerate() {
-                scratch.set(8 * octet + index, stripe, vector);
+            Octet::Full => {
+                let stored = &stored[length..length + 8 * VECTOR];
+                for stripe in 0..V::PER_VECTOR {
+                    let mut bit_planes = load_each::<V, 8>(&stored[stripe * V::BYTES..], VECTOR);
+                    for bit_plane in &mut bit_planes {
+                        words[stripe] = words[stripe] ^ *bit_plane;
+                        *bit_plane = words[stripe];
+                    }
+                    scratch.set_octet(octet, stripe, swap_bits(bit_planes));
+                }
+                length += 8 * VECTOR;
+            }
+            Octet::Mixed(kept) => {
+                for index in 0..8 {
+                    for stripe in 0..V::PER_VECTOR {
+                        let lanes = kept[stripe].shl(7 - index as u32).top_bits();
+                        words[stripe] = words[stripe] ^ V::load(&stored[length % BLOCK..]).expand(lanes);
+                        scratch.set(8 * octet + index, stripe, words[stripe]);
+                        length += 4 * lanes.count_ones() as usize;
+                    }
+                }
+                for stripe in 0..V::PER_VECTOR {
+                    scratch.set_octet(octet, stripe, swap_bits(scratch.octet::<V>(octet, stripe)));
+                }
             }
         }
     }

@@ -1,14 +1,15 @@
 //! Packing the blocks of a segment.
 
-use super::block::{BLOCK, Kept, Scratch, VECTORS, bit_plane_bytes, get, swap_bytes};
+use super::block::{BLOCK, Kept, Octet, Scratch, Stored, VECTORS, bit_plane_bytes, get, swap_bytes};
 use super::descriptors::{self, Descriptors};
 use super::lane::{BitPlanes, FIRST, SECOND, base_word, changes, flagged, middle};
 use super::plan::{Distances, Neighbours};
 use crate::Scalar;
-use crate::simd::{NarrowRegister, swap_bits};
+use crate::simd::{NarrowRegister, store_each, swap_bits};
+use crate::stage::vectors::VECTOR;
 
 /// The longest packed block. No register that reads or writes a block reaches past this either.
-pub(super) const MAX_PACKED: usize = descriptors::MAX_LENGTH + BLOCK;
+pub(super) const MAX_PACKED: usize = descriptors::MAX_LENGTH + size_of::<Stored>();
 
 /// Gives the length written, if it fits.
 #[inline(always)]
@@ -35,7 +36,8 @@ pub(super) fn blocks<V: NarrowRegister>(
         let in_place = out.len() - written >= MAX_PACKED;
         let target = if in_place { &mut out[written..written + MAX_PACKED] } else { &mut overflow };
         let header = descriptors.write(&before, target);
-        let words = write_bit_planes::<V>(&scratch, &kept, &mut target[header..header + BLOCK]);
+        let stored = target[header..].first_chunk_mut().expect("a packed block is no longer");
+        let words = write_bit_planes::<V>(&mut scratch, &kept, stored);
         let size = bit_plane_bytes(data.len() - start);
         if size < 4 {
             shorten(&mut target[header..], words, size);
@@ -123,28 +125,50 @@ fn transpose_residuals<V: NarrowRegister>(
 
 /// Finishes the transposition, writes the bit planes that each lane has `kept`, and returns their number.
 #[inline(always)]
-fn write_bit_planes<V: NarrowRegister>(scratch: &Scratch, kept: &Kept, out: &mut [u8]) -> usize {
+fn write_bit_planes<V: NarrowRegister>(scratch: &mut Scratch, kept: &Kept, out: &mut Stored) -> usize {
     let (mut below, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
-        let Some(kept) = kept.octet::<V>(octet) else { continue };
-        let mut bit_planes = V::per_vector([V::word(0); 8]);
-        for stripe in 0..V::PER_VECTOR {
-            for (index, vector) in bit_planes[stripe].iter_mut().enumerate() {
-                *vector = get(&scratch.0, 8 * octet + index, stripe);
+        match kept.octet::<V>(octet) {
+            Octet::Empty => {}
+            Octet::Full => {
+                let out = &mut out[length..length + 8 * VECTOR];
+                for stripe in 0..V::PER_VECTOR {
+                    let changes = changed_bits(scratch.octet(octet, stripe), &mut below[stripe]);
+                    store_each(changes, &mut out[stripe * V::BYTES..], VECTOR);
+                }
+                length += 8 * VECTOR;
             }
-            bit_planes[stripe] = swap_bits(bit_planes[stripe]);
-        }
-        for bit_plane in 0..8 {
-            for stripe in 0..V::PER_VECTOR {
-                let (lanes, words) =
-                    (kept[stripe].shl(7 - bit_plane as u32).top_bits(), bit_planes[stripe][bit_plane]);
-                (words ^ below[stripe]).compress(lanes).store(&mut out[length..length + V::BYTES]);
-                below[stripe] = words;
-                length += 4 * lanes.count_ones() as usize;
+            Octet::Mixed(kept) => {
+                for stripe in 0..V::PER_VECTOR {
+                    scratch.set_octet(
+                        octet,
+                        stripe,
+                        changed_bits(scratch.octet(octet, stripe), &mut below[stripe]),
+                    );
+                }
+                for index in 0..8 {
+                    for stripe in 0..V::PER_VECTOR {
+                        let lanes = kept[stripe].shl(7 - index as u32).top_bits();
+                        get::<V>(&scratch.0, 8 * octet + index, stripe)
+                            .compress(lanes)
+                            .store(&mut out[length % BLOCK..]);
+                        length += 4 * lanes.count_ones() as usize;
+                    }
+                }
             }
         }
     }
     length / 4
+}
+
+/// The bit planes of eight half-transposed registers, each XORed with the one `below` it.
+#[inline(always)]
+fn changed_bits<V: NarrowRegister>(registers: [V; 8], below: &mut V) -> [V; 8] {
+    let mut bit_planes = swap_bits(registers);
+    for bit_plane in &mut bit_planes {
+        (*bit_plane, *below) = (*bit_plane ^ *below, *bit_plane);
+    }
+    bit_planes
 }
 
 /// Cuts each of the first `words` words down to `size` bytes.
