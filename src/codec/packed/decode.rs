@@ -19,7 +19,7 @@ pub(super) fn blocks<V: NarrowRegister>(
 ) -> Result<()> {
     let (mut scratch, mut padded, mut lengthened) = (Scratch::ZERO, [0; MAX_PACKED], [0; _]);
     let mut descriptors = Descriptors::default();
-    let (restorer, mut spare) = (Restorer::<V>::new(scalar, distances), [Scratch::ZERO; 2]);
+    let (restorer, mut spare) = (Restorer::<V>::new(scalar, distances), [Scratch::ZERO; 3]);
     for start in (0..out.len()).step_by(BLOCK) {
         let input = reader.rest().first_chunk().unwrap_or_else(|| pad(reader.rest(), &mut padded));
         let header = descriptors.read(input);
@@ -86,8 +86,10 @@ fn read_bit_planes<V: NarrowRegister>(stored: &Stored, kept: &Kept, scratch: &mu
             Octet::Mixed(kept) => {
                 for index in 0..8 {
                     for stripe in 0..V::PER_VECTOR {
-                        let lanes = kept[stripe].shl(7 - index as u32).top_bits();
-                        words[stripe] = words[stripe] ^ V::load(&stored[length % BLOCK..]).expand(lanes);
+                        let is_kept = kept[stripe].shl(7 - index as u32).less(V::word(0));
+                        let lanes = is_kept.top_bits();
+                        words[stripe] =
+                            words[stripe] ^ (V::load(&stored[length % BLOCK..]).spread(lanes) & is_kept);
                         scratch.set(8 * octet + index, stripe, words[stripe]);
                         length += 4 * lanes.count_ones() as usize;
                     }

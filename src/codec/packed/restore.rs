@@ -8,7 +8,7 @@ use super::descriptors::Descriptors;
 use super::lane::{FIRST, SECOND, base_word, flagged};
 use super::plan::Distances;
 use crate::Scalar;
-use crate::simd::{LANES, NarrowRegister};
+use crate::simd::{LANES, NarrowRegister, load_each};
 use crate::stage::vectors::{self, VECTOR};
 
 const MAX_STEPS: usize = LANES.ilog2() as usize;
@@ -35,6 +35,55 @@ struct Terms<V> {
     linked: [V; MAX_STEPS],
     /// The lanes that one links to their origin.
     unbroken: V,
+}
+
+impl<V: NarrowRegister> Terms<V> {
+    /// Finishes the transposition of every eighth register of a stripe, and adds the base and the second
+    /// neighbours that lie `outside` the block.
+    #[inline(always)]
+    fn known(
+        &self,
+        scratch: &Scratch,
+        offset: usize,
+        stripe: usize,
+        outside: Option<(&Block, &Block)>,
+    ) -> [V; 4] {
+        let mut registers =
+            swap_bytes(load_each(&scratch.0[offset * VECTOR + stripe * V::BYTES..], 8 * VECTOR));
+        for words in &mut registers {
+            *words = *words + self.base;
+        }
+        if let Some((second, both)) = outside {
+            for (octet, words) in registers.iter_mut().enumerate() {
+                let vector = 8 * octet + offset;
+                let change = get::<V>(second, vector, stripe) - (get::<V>(both, vector, stripe) & self.near);
+                *words = *words + (change & self.far);
+            }
+        }
+        registers
+    }
+}
+
+/// Writes a block whose neighbours all lie before it, in one pass.
+#[inline(always)]
+fn add_earlier<V: NarrowRegister>(
+    terms: &impl Index<usize, Output = Terms<V>>,
+    scratch: &Scratch,
+    first: &Block,
+    outside: Option<(&Block, &Block)>,
+    block: &mut [u8],
+) {
+    for stripe in 0..V::PER_VECTOR {
+        for offset in 0..8 {
+            for (octet, words) in
+                terms[stripe].known(scratch, offset, stripe, outside).into_iter().enumerate()
+            {
+                let vector = 8 * octet + offset;
+                (words + (get::<V>(first, vector, stripe) & terms[stripe].near))
+                    .store(&mut block[vector * VECTOR + stripe * V::BYTES..]);
+            }
+        }
+    }
 }
 
 impl<V: NarrowRegister> Restorer<V> {
@@ -70,7 +119,7 @@ impl<V: NarrowRegister> Restorer<V> {
         &self,
         descriptors: &Descriptors,
         scratch: &mut Scratch,
-        spare: &mut [Scratch; 2],
+        spare: &mut [Scratch; 3],
         out: &mut [u8],
         start: usize,
     ) {
@@ -81,7 +130,13 @@ impl<V: NarrowRegister> Restorer<V> {
         }
         // Second neighbours inside this block must wait for their vectors. The others are known already.
         let inside = second.filter(|&second| second < BLOCK);
-        let [far, both] = spare;
+        let [near, far, both] = spare;
+        if first >= BLOCK && inside.is_none() && start > 0 && out.len() - start >= BLOCK {
+            let (before, rest) = out.split_at_mut(start);
+            let earlier = |distance, spare| window(before, start - BLOCK, distance - BLOCK, spare);
+            let outside = second.map(|second| (earlier(second, far), earlier(first + second, both)));
+            return add_earlier(&terms, scratch, earlier(first, near), outside, &mut rest[..BLOCK]);
+        }
         let outside = (second.filter(|_| inside.is_none()))
             .map(|second| (window(out, start, second, far), window(out, start, first + second, both)));
         let scanned = self.steps > 0 && inside.is_none();
@@ -117,22 +172,7 @@ impl<V: NarrowRegister> Restorer<V> {
         scratch: &mut Scratch,
     ) {
         for offset in 0..8 {
-            let mut vectors = [terms.base; 4];
-            for (octet, vector) in vectors.iter_mut().enumerate() {
-                *vector = get(&scratch.0, 8 * octet + offset, stripe);
-            }
-            vectors = swap_bytes(vectors);
-            for vector in &mut vectors {
-                *vector = *vector + terms.base;
-            }
-            if let Some((second, both)) = outside {
-                for (octet, words) in vectors.iter_mut().enumerate() {
-                    let vector = 8 * octet + offset;
-                    let change =
-                        get::<V>(second, vector, stripe) - (get::<V>(both, vector, stripe) & terms.near);
-                    *words = *words + (change & terms.far);
-                }
-            }
+            let mut vectors = terms.known(scratch, offset, stripe, outside);
             if scan {
                 vectors = self.scan(terms, vectors);
             }

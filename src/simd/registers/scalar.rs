@@ -213,6 +213,11 @@ macro_rules! narrow {
 
             #[inline($inline)]
             fn zip<const SIZE: usize>(self, other: Self) -> [Self; 2] {
+                #[cfg(target_arch = "x86_64")]
+                if ($width, SIZE) == (4, 1) {
+                    let [low, high] = zip_bytes(self.0, other.0);
+                    return [Self(low), Self(high)];
+                }
                 let sources: [[u8; 4 * $width]; 2] = bytemuck::cast([self.0, other.0]);
                 let mut zipped = [0; 8 * $width];
                 for (place, byte) in zipped.iter_mut().enumerate() {
@@ -222,6 +227,16 @@ macro_rules! narrow {
             }
         }
     };
+}
+
+/// For 16 bytes. The compiler does not find these two instructions by itself.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn zip_bytes<R: bytemuck::Pod>(a: R, b: R) -> [R; 2] {
+    use std::arch::x86_64::{_mm_unpackhi_epi8, _mm_unpacklo_epi8};
+    let (a, b) = (bytemuck::cast(a), bytemuck::cast(b));
+    // SAFETY: every x86-64 has SSE2.
+    unsafe { [bytemuck::cast(_mm_unpacklo_epi8(a, b)), bytemuck::cast(_mm_unpackhi_epi8(a, b))] }
 }
 
 narrow!(Narrow, 16, never);
