@@ -51,35 +51,40 @@ pub(super) fn swap_bytes<V: NarrowRegister>([a, b, c, d]: [V; 4]) -> [V; 4] {
     [a, b, c, d]
 }
 
-/// The bit planes that each lane keeps, one bit for each.
-#[derive(Default)]
-pub(super) struct Kept(pub [u32; LANES]);
-
-/// What the lanes keep of eight bit planes. Noise fills the low ones, and leaves the high ones empty.
-pub(super) enum Octet<V: NarrowRegister> {
-    Empty,
-    Full,
-    /// Each lane's eight bits, at its top.
-    Mixed(V::Array<V>),
+/// The bit planes that are kept, one bit for each.
+///
+/// Noise fills the low ones in every lane, and the high ones are empty. Only a few between need shuffles.
+pub(super) struct Kept<V: NarrowRegister> {
+    by_each: V::Array<V>,
+    pub by_all: u32,
+    pub by_any: u32,
 }
 
-impl Kept {
-    /// Bit planes `8 * octet` to `8 * octet + 7`.
+impl<V: NarrowRegister> Kept<V> {
     #[inline(always)]
-    pub fn octet<V: NarrowRegister>(&self, octet: usize) -> Octet<V> {
-        let (mut registers, mut any, mut all) = (V::per_vector(V::word(0)), V::word(0), V::word(0xff));
+    pub fn new(by_each: V::Array<V>) -> Self {
+        let mut words = [0; LANES];
         for stripe in 0..V::PER_VECTOR {
-            let bits = V::load_words(&self.0[stripe * V::WIDTH..]).shr(8 * octet as u32) & V::word(0xff);
-            (registers[stripe], any, all) = (bits.shl(24), any | bits, all & bits);
+            by_each[stripe].store_words(&mut words[stripe * V::WIDTH..]);
         }
-        if V::word(0).less(any).top_bits() == 0 {
-            Octet::Empty
-        } else if all.less(V::word(0xff)).top_bits() == 0 {
-            Octet::Full
-        } else {
-            Octet::Mixed(registers)
+        let (mut by_all, mut by_any) = (!0, 0);
+        for word in words {
+            (by_all, by_any) = (by_all & word, by_any | word);
         }
+        Self { by_each, by_all, by_any }
     }
+
+    /// The mask of the lanes of a stripe that keep this bit plane.
+    #[inline(always)]
+    pub fn lanes(&self, bit_plane: usize, stripe: usize) -> V {
+        self.by_each[stripe].shl(31 - bit_plane as u32).less(V::word(0))
+    }
+}
+
+/// The bits of one octet: bit planes `8 * octet` to `8 * octet + 7`.
+#[inline(always)]
+pub(super) fn of_octet(bit_planes: u32, octet: usize) -> u8 {
+    (bit_planes >> (8 * octet)) as u8
 }
 
 /// The bytes of a bit plane's word that are stored, for a block that holds `bytes` of data.

@@ -1,6 +1,6 @@
 //! Unpacking the blocks of a segment.
 
-use super::block::{BLOCK, Kept, Octet, Scratch, Stored, bit_plane_bytes};
+use super::block::{BLOCK, Kept, Scratch, Stored, bit_plane_bytes, of_octet};
 use super::descriptors::Descriptors;
 use super::encode::MAX_PACKED;
 use super::plan::Distances;
@@ -23,16 +23,16 @@ pub(super) fn blocks<V: NarrowRegister>(
     for start in (0..out.len()).step_by(BLOCK) {
         let input = reader.rest().first_chunk().unwrap_or_else(|| pad(reader.rest(), &mut padded));
         let header = descriptors.read(input);
-        let mut kept = Kept::default();
+        let mut kept = V::per_vector(V::word(0));
         for stripe in 0..V::PER_VECTOR {
-            descriptors.get::<V>(stripe).0.bits(scalar).store_words(&mut kept.0[stripe * V::WIDTH..]);
+            kept[stripe] = descriptors.get::<V>(stripe).0.bits(scalar);
         }
         let (stored, size) = (
             input[header..].first_chunk().expect("a packed block is no longer"),
             bit_plane_bytes(out.len() - start),
         );
         let stored = if size < 4 { lengthen(stored, size, &mut lengthened) } else { stored };
-        let words = read_bit_planes::<V>(stored, &kept, &mut scratch);
+        let words = read_bit_planes::<V>(stored, &Kept::new(kept), &mut scratch);
         reader.take(header + words * size)?;
         restorer.restore(&descriptors, &mut scratch, &mut spare, out, start);
     }
@@ -58,47 +58,57 @@ fn lengthen<'a>(stored: &Stored, size: usize, words: &'a mut Stored) -> &'a Stor
 ///
 /// It leaves the residuals in `scratch`, with the bits transposed back and the bytes not yet.
 #[inline(always)]
-fn read_bit_planes<V: NarrowRegister>(stored: &Stored, kept: &Kept, scratch: &mut Scratch) -> usize {
-    let (mut words, mut length) = (V::per_vector(V::word(0)), 0);
+fn read_bit_planes<V: NarrowRegister>(stored: &Stored, kept: &Kept<V>, scratch: &mut Scratch) -> usize {
+    let (mut below, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
-        match kept.octet::<V>(octet) {
+        if of_octet(kept.by_any, octet) == 0 {
             // Eight equal bit planes make each bit a byte.
-            Octet::Empty => {
-                for stripe in 0..V::PER_VECTOR {
-                    for index in 0..8 {
-                        let bits = words[stripe].shr(index as u32) & V::word(0x0101_0101);
-                        scratch.set(8 * octet + index, stripe, bits.shl(8) - bits);
-                    }
-                }
-            }
-            Octet::Full => {
-                let stored = &stored[length..length + 8 * VECTOR];
-                for stripe in 0..V::PER_VECTOR {
-                    let mut bit_planes = load_each::<V, 8>(&stored[stripe * V::BYTES..], VECTOR);
-                    for bit_plane in &mut bit_planes {
-                        words[stripe] = words[stripe] ^ *bit_plane;
-                        *bit_plane = words[stripe];
-                    }
-                    scratch.set_octet(octet, stripe, swap_bits(bit_planes));
-                }
-                length += 8 * VECTOR;
-            }
-            Octet::Mixed(kept) => {
+            for stripe in 0..V::PER_VECTOR {
                 for index in 0..8 {
-                    for stripe in 0..V::PER_VECTOR {
-                        let is_kept = kept[stripe].shl(7 - index as u32).less(V::word(0));
-                        let lanes = is_kept.top_bits();
-                        words[stripe] =
-                            words[stripe] ^ (V::load(&stored[length % BLOCK..]).spread(lanes) & is_kept);
-                        scratch.set(8 * octet + index, stripe, words[stripe]);
-                        length += 4 * lanes.count_ones() as usize;
-                    }
+                    let bits = below[stripe].shr(index as u32) & V::word(0x0101_0101);
+                    scratch.set(8 * octet + index, stripe, bits.shl(8) - bits);
                 }
+            }
+        } else if of_octet(kept.by_all, octet) == u8::MAX {
+            let stored = &stored[length..length + 8 * VECTOR];
+            for stripe in 0..V::PER_VECTOR {
+                let changes = load_each(&stored[stripe * V::BYTES..], VECTOR);
+                scratch.set_octet(octet, stripe, apply_changes(changes, &mut below[stripe]));
+            }
+            length += 8 * VECTOR;
+        } else {
+            for stripe in 0..V::PER_VECTOR {
+                scratch.set_octet(octet, stripe, [V::word(0); 8]);
+            }
+            let mut left = of_octet(kept.by_any, octet);
+            while left != 0 {
+                let bit_plane = 8 * octet + left.trailing_zeros() as usize;
+                left &= left - 1;
                 for stripe in 0..V::PER_VECTOR {
-                    scratch.set_octet(octet, stripe, swap_bits(scratch.octet::<V>(octet, stripe)));
+                    let mask = kept.lanes(bit_plane, stripe);
+                    let lanes = mask.top_bits();
+                    scratch.set(bit_plane, stripe, V::load(&stored[length % BLOCK..]).spread(lanes) & mask);
+                    length += 4 * lanes.count_ones() as usize;
                 }
+            }
+            for stripe in 0..V::PER_VECTOR {
+                scratch.set_octet(
+                    octet,
+                    stripe,
+                    apply_changes(scratch.octet(octet, stripe), &mut below[stripe]),
+                );
             }
         }
     }
     length / 4
+}
+
+/// Eight half-transposed registers, from bit planes that are each XORed with the one `below` it.
+#[inline(always)]
+fn apply_changes<V: NarrowRegister>(mut bit_planes: [V; 8], below: &mut V) -> [V; 8] {
+    for bit_plane in &mut bit_planes {
+        *below = *below ^ *bit_plane;
+        *bit_plane = *below;
+    }
+    swap_bits(bit_planes)
 }

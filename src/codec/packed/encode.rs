@@ -1,6 +1,6 @@
 //! Packing the blocks of a segment.
 
-use super::block::{BLOCK, Kept, Octet, Scratch, Stored, VECTORS, bit_plane_bytes, get, swap_bytes};
+use super::block::{BLOCK, Kept, Scratch, Stored, VECTORS, bit_plane_bytes, get, of_octet, swap_bytes};
 use super::descriptors::{self, Descriptors};
 use super::lane::{BitPlanes, FIRST, SECOND, base_word, changes, flagged, middle};
 use super::plan::{Distances, Neighbours};
@@ -23,13 +23,13 @@ pub(super) fn blocks<V: NarrowRegister>(
     let (mut descriptors, mut written) = (Descriptors::default(), 0);
     for start in (0..data.len()).step_by(BLOCK) {
         let blocks = Neighbours::new(data, start, Some(distances), &mut spare);
-        let (before, mut kept) = (descriptors, Kept::default());
+        let (before, mut kept) = (descriptors, V::per_vector(V::word(0)));
         for stripe in 0..V::PER_VECTOR {
             let (bit_planes, flags, base) = choose::<V>(scalar, &blocks, stripe);
             // An unused base stays as it was, which costs nothing to store.
             let predicted = flagged(flags, FIRST | SECOND);
             descriptors.set(stripe, bit_planes, flags, predicted.select(before.get(stripe).2, base));
-            bit_planes.bits(scalar).store_words(&mut kept.0[stripe * V::WIDTH..]);
+            kept[stripe] = bit_planes.bits(scalar);
             let base = predicted.select(V::word(0), base_word(scalar, base));
             transpose_residuals(&blocks, stripe, flags, base, &mut scratch);
         }
@@ -37,7 +37,7 @@ pub(super) fn blocks<V: NarrowRegister>(
         let target = if in_place { &mut out[written..written + MAX_PACKED] } else { &mut overflow };
         let header = descriptors.write(&before, target);
         let stored = target[header..].first_chunk_mut().expect("a packed block is no longer");
-        let words = write_bit_planes::<V>(&mut scratch, &kept, stored);
+        let words = write_bit_planes::<V>(&mut scratch, &Kept::new(kept), stored);
         let size = bit_plane_bytes(data.len() - start);
         if size < 4 {
             shorten(&mut target[header..], words, size);
@@ -125,35 +125,32 @@ fn transpose_residuals<V: NarrowRegister>(
 
 /// Finishes the transposition, writes the bit planes that each lane has `kept`, and returns their number.
 #[inline(always)]
-fn write_bit_planes<V: NarrowRegister>(scratch: &mut Scratch, kept: &Kept, out: &mut Stored) -> usize {
+fn write_bit_planes<V: NarrowRegister>(scratch: &mut Scratch, kept: &Kept<V>, out: &mut Stored) -> usize {
     let (mut below, mut length) = (V::per_vector(V::word(0)), 0);
     for octet in 0..4 {
-        match kept.octet::<V>(octet) {
-            Octet::Empty => {}
-            Octet::Full => {
-                let out = &mut out[length..length + 8 * VECTOR];
-                for stripe in 0..V::PER_VECTOR {
-                    let changes = changed_bits(scratch.octet(octet, stripe), &mut below[stripe]);
-                    store_each(changes, &mut out[stripe * V::BYTES..], VECTOR);
-                }
-                length += 8 * VECTOR;
+        let mut left = of_octet(kept.by_any, octet);
+        if of_octet(kept.by_all, octet) == u8::MAX {
+            let out = &mut out[length..length + 8 * VECTOR];
+            for stripe in 0..V::PER_VECTOR {
+                let changes = changed_bits(scratch.octet(octet, stripe), &mut below[stripe]);
+                store_each(changes, &mut out[stripe * V::BYTES..], VECTOR);
             }
-            Octet::Mixed(kept) => {
+            length += 8 * VECTOR;
+        } else if left != 0 {
+            for stripe in 0..V::PER_VECTOR {
+                scratch.set_octet(
+                    octet,
+                    stripe,
+                    changed_bits(scratch.octet(octet, stripe), &mut below[stripe]),
+                );
+            }
+            while left != 0 {
+                let bit_plane = 8 * octet + left.trailing_zeros() as usize;
+                left &= left - 1;
                 for stripe in 0..V::PER_VECTOR {
-                    scratch.set_octet(
-                        octet,
-                        stripe,
-                        changed_bits(scratch.octet(octet, stripe), &mut below[stripe]),
-                    );
-                }
-                for index in 0..8 {
-                    for stripe in 0..V::PER_VECTOR {
-                        let lanes = kept[stripe].shl(7 - index as u32).top_bits();
-                        get::<V>(&scratch.0, 8 * octet + index, stripe)
-                            .compress(lanes)
-                            .store(&mut out[length % BLOCK..]);
-                        length += 4 * lanes.count_ones() as usize;
-                    }
+                    let lanes = kept.lanes(bit_plane, stripe).top_bits();
+                    get::<V>(&scratch.0, bit_plane, stripe).compress(lanes).store(&mut out[length % BLOCK..]);
+                    length += 4 * lanes.count_ones() as usize;
                 }
             }
         }
