@@ -21,29 +21,27 @@ pub(crate) fn length_for(bytes: usize) -> usize {
 /// Writes a chunk of `bytes`, which is not 0, and returns its packed length if it fits.
 ///
 /// `pack` does the same for one segment, in under twice its length plus 4 KiB.
-pub(crate) fn write<S: Default>(
+pub(crate) fn write(
     machine: Machine,
     bytes: usize,
     out: &mut [u8],
-    pack: impl Fn(&mut S, Range<usize>, &mut [u8]) -> Option<usize> + Sync,
+    pack: impl Fn(Range<usize>, &mut [u8]) -> Option<usize> + Sync,
 ) -> Option<usize> {
     let length = length_for(bytes);
     let (header, body) = out.split_first_chunk_mut()?;
     *header = ((length / UNIT) as u16).to_le_bytes();
     let blocks = (bytes.div_ceil(length), bytes);
-    let new_scratch = <(S, Vec<u8>)>::default;
-    let written =
-        records::write_in_place(machine, blocks, body, new_scratch, |(scratch, spare), index, out| {
-            let range = index * length..bytes.min((index + 1) * length);
-            match pack(scratch, range.clone(), out) {
-                // This thread's share of the output is full, but another's may have room to spare.
-                None if machine.threads > 1 && blocks.0 > 1 => {
-                    spare.resize(2 * length + UNIT, 0);
-                    pack(scratch, range, spare).map(|length| Packed::At(&spare[..length]))
-                }
-                length => length.map(Packed::InPlace),
+    let written = records::write_in_place(machine, blocks, body, Vec::new, |spare, index, out| {
+        let range = index * length..bytes.min((index + 1) * length);
+        match pack(range.clone(), out) {
+            // This thread's share of the output is full, but another's may have room to spare.
+            None if machine.threads > 1 && blocks.0 > 1 => {
+                spare.resize(2 * length + UNIT, 0);
+                pack(range, spare).map(|length| Packed::At(&spare[..length]))
             }
-        })?;
+            length => length.map(Packed::InPlace),
+        }
+    })?;
     Some(header.len() + written)
 }
 

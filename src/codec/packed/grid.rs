@@ -1,9 +1,9 @@
 //! Floats that are all whole multiples of one power of two, as 32-bit integers.
 //!
 //! Rounded data and correlator counts are like that. As floats, their values near zero span many exponents.
-//! Every operation on a value that is accepted is exact and on normal numbers, so no floating-point mode matters.
 
 use crate::simd::{Level, vectorized};
+use crate::stage::buffer::Buffer;
 use crate::stage::floats::{mantissa_bits, nearest_i32, power_of_two};
 use crate::stage::sample;
 use crate::{Error, Result, Scalar};
@@ -74,16 +74,11 @@ macro_rules! floats {
 }
 floats!(f32 u32, f64 u64);
 
-/// Fills `whole` with the integers, if the floats in `data` lie on a grid.
-pub(super) fn to_whole_numbers(
-    level: Level,
-    scalar: Scalar,
-    data: &[u8],
-    whole: &mut Vec<u8>,
-) -> Option<Step> {
+/// The step and the integers, if the floats in `data` lie on a grid.
+pub(super) fn to_whole_numbers(level: Level, scalar: Scalar, data: &[u8]) -> Option<(Step, Buffer)> {
     vectorized!(level, _ => match scalar {
-        Scalar::F32 => convert::<f32>(data, whole),
-        _ => convert::<f64>(data, whole),
+        Scalar::F32 => convert::<f32>(data),
+        _ => convert::<f64>(data),
     })
 }
 
@@ -115,17 +110,16 @@ fn looks_gridded<F: Float>(data: &[u8]) -> bool {
 }
 
 #[inline(always)]
-fn convert<F: Float>(data: &[u8], whole: &mut Vec<u8>) -> Option<Step> {
+fn convert<F: Float>(data: &[u8]) -> Option<(Step, Buffer)> {
     let mut largest = 0;
     for bytes in data.chunks_exact(F::SIZE) {
         largest = largest.max((F::magnitude(bytes) >> F::MANTISSA_BITS) as i32);
     }
     let step =
         Some(Step(largest - F::BIAS + 1 - MAGNITUDE_BITS)).filter(|step| EXPONENTS.contains(&step.0))?;
-    whole.clear();
-    whole.reserve(data.len() / F::SIZE * 4);
-    let mut piece = [0; PIECE];
-    for floats in data.chunks(PIECE * F::SIZE) {
+    let mut whole = Buffer::new(data.len() / F::SIZE * 4);
+    let pieces = bytemuck::cast_slice_mut::<_, i32>(&mut whole).chunks_mut(PIECE);
+    for (piece, floats) in pieces.zip(data.chunks(PIECE * F::SIZE)) {
         let mut all_exact = true;
         for (number, bytes) in piece.iter_mut().zip(floats.chunks_exact(F::SIZE)) {
             let exact;
@@ -135,9 +129,8 @@ fn convert<F: Float>(data: &[u8], whole: &mut Vec<u8>) -> Option<Step> {
         if !all_exact {
             return None;
         }
-        whole.extend_from_slice(bytemuck::cast_slice(&piece[..floats.len() / F::SIZE]));
     }
-    Some(step)
+    Some((step, whole))
 }
 
 /// Fills `data` with floats, from the integers that end it.

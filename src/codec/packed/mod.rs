@@ -34,8 +34,8 @@ pub(super) const ENTRY: Entry = Entry {
     suits: |layout| layout.element().scalar().is_some(),
     estimate,
     encode: |job, out| {
-        segments::write(job.machine, job.data.len(), out, |scratch, range, out| {
-            encode_segment(job, &job.data[range], scratch, out)
+        segments::write(job.machine, job.data.len(), out, |range, out| {
+            encode_segment(job, &job.data[range], out)
         })
     },
     decode,
@@ -67,8 +67,8 @@ fn estimate(job: &Job) -> usize {
     if grid::is_likely(scalar, job.data) {
         let blocks =
             samples.iter().map(|&(segment, start)| &segment[start..segment.len().min(start + BLOCK)]);
-        let (floats, mut whole) = (blocks.collect::<Vec<_>>().concat(), Vec::new());
-        if grid::to_whole_numbers(job.machine.level, scalar, &floats, &mut whole).is_some() {
+        let floats = blocks.collect::<Vec<_>>().concat();
+        if let Some((_, whole)) = grid::to_whole_numbers(job.machine.level, scalar, &floats) {
             let samples: Vec<Sample> =
                 (0..whole.len()).step_by(BLOCK).map(|start| (&whole[..], start)).collect();
             block_bytes = block_bytes.min(plan(job, &samples, Scalar::I32).block_bytes * 4 / scalar.size());
@@ -77,20 +77,15 @@ fn estimate(job: &Job) -> usize {
     CAUTION + (block_bytes as u64 * bytes as u64 / BLOCK as u64) as usize
 }
 
-fn encode_segment<'a>(
-    job: &Job,
-    mut data: &'a [u8],
-    whole: &'a mut Vec<u8>,
-    out: &mut [u8],
-) -> Option<usize> {
-    let (mut scalar, mut grid) = (scalar_of(job.layout), None);
+fn encode_segment(job: &Job, data: &[u8], out: &mut [u8]) -> Option<usize> {
+    let (mut data, mut scalar, mut grid) = (data, scalar_of(job.layout), None);
     let Plan { mut distances, block_bytes } = plan(job, &plan::sample(data), scalar);
-    if grid::is_likely(scalar, data)
-        && let Some(step) = grid::to_whole_numbers(job.machine.level, scalar, data, whole)
-    {
+    let whole =
+        grid::is_likely(scalar, data).then(|| grid::to_whole_numbers(job.machine.level, scalar, data));
+    if let Some(Some((step, whole))) = &whole {
         let on_grid = plan(job, &plan::sample(whole), Scalar::I32);
         if on_grid.block_bytes * 4 < block_bytes * scalar.size() {
-            (data, scalar, grid, distances) = (whole, Scalar::I32, Some(step), on_grid.distances);
+            (data, scalar, grid, distances) = (whole, Scalar::I32, Some(*step), on_grid.distances);
         }
     }
     let mut header = vec![grid.map_or(0, grid::Step::to_byte)];

@@ -61,7 +61,7 @@ fn estimate(job: &Job) -> usize {
 /// Packs a slice of a stream, given up to [`MAX_HISTORY`] `earlier` ones, newest first.
 /// With none, it packs a chunk, whose slices lie along one of its own axes.
 pub(crate) fn encode_after(earlier: &[&[u8]], job: &Job, out: &mut [u8]) -> Option<usize> {
-    segments::write(job.machine, job.data.len(), out, |(), range, out| {
+    segments::write(job.machine, job.data.len(), out, |range, out| {
         let earlier: Vec<_> = earlier.iter().map(|slice| &slice[range.clone()]).collect();
         let data = &job.data[range];
         let plan::Plan { past, counts, .. } = plan::make(job, data, &earlier);
