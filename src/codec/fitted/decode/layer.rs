@@ -109,17 +109,15 @@ impl<'a> LayerDecoder<'a> {
         let codes = &mut words[first_code..];
         scales::lay_out(level, group, &self.state, &self.runs, self.limits, multiples, codes);
         let input = &mut self.input;
-        if is_scattered {
-            vectorized!(level, <S>(input: &mut Input<'_>, width: usize = group.width, codes: &mut [u8]) => {
-                decode_symbols_among_fills::<S::Narrow>(input, width, codes)
-            });
-        } else {
-            vectorized!(level, <S>(input: &mut Input<'_>, codes: &mut [u8]) => {
-                let mut source = input.symbols::<S::Narrow>();
-                source.decode_all(codes.as_chunks_mut().0);
-                source.finish();
-            });
-        }
+        let width = is_scattered.then_some(group.width);
+        vectorized!(level, <S>(input: &mut Input<'_>, width: Option<usize>, codes: &mut [u8]) => {
+            let mut source = input.symbols::<S::Narrow>();
+            match width {
+                Some(width) => source.decode_among_fills(codes.as_chunks_mut().0, width),
+                None => source.decode_all(codes.as_chunks_mut().0),
+            }
+            source.finish();
+        });
         with_model!(level, model, decode_words(
             layer: &mut LayerDecoder<'_> = &mut *self, group: &Group, is_scattered: bool, words: &mut [u8] = &mut *words
         ));
@@ -164,28 +162,6 @@ fn change<N: Register>(symbol: Fields<N>, parts: usize) -> (Vector<N>, Vector<N>
     } else {
         (change, escapes)
     }
-}
-
-#[inline(always)]
-fn decode_symbols_among_fills<N: NarrowRegister>(input: &mut Input, width: usize, codes: &mut [u8]) {
-    let (mut source, zero) = (input.symbols::<N>(), Vector::splat(0));
-    let mut row_above: &[[u8; 4 * LANES]] = &[];
-    for row in codes.as_chunks_mut().0.chunks_exact_mut(width) {
-        let mut left = zero;
-        for (column, code) in row.iter_mut().enumerate() {
-            let above = if let Some(above) = row_above.get(column) {
-                Fields(Vector::load(above, 0)).is_fill()
-            } else {
-                zero
-            };
-            let scale = Scale(Vector::load(code, 0));
-            let symbol = source.next(scale.context_among_fills(left, above));
-            scale.with(symbol).store(code, 0);
-            left = symbol.is_fill();
-        }
-        row_above = row;
-    }
-    source.finish();
 }
 
 /// Idle lanes get zeros unless fills are scattered.

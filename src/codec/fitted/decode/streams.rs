@@ -174,6 +174,32 @@ impl<N: NarrowRegister> SymbolSource<'_, N> {
         }
     }
 
+    /// The same where fills are scattered. Each look-up then waits for the last, so with turns it goes before the rest of that step.
+    #[inline(always)]
+    pub fn decode_among_fills(&mut self, codes: &mut [[u8; 4 * LANES]], width: usize) {
+        let (zero, mut column) = (Vector::splat(0), 0);
+        let mut scale = Scale(Vector::load(&codes[0], 0));
+        let mut entry = self.slot(self.step & self.turn_mask, scale.context()).look_up(self.table);
+        for next in 1..=codes.len() {
+            let turn = self.step & self.turn_mask;
+            scale.with(Fields(entry)).store(&mut codes[next - 1], 0);
+            if self.turn_mask == 0 || next == codes.len() {
+                self.refill(turn, self.shrunk(turn, entry));
+            }
+            let Some(code) = codes.get(next) else { break };
+            column = if column + 1 == width { 0 } else { column + 1 };
+            let left = if column == 0 { zero } else { Fields(entry).is_fill() };
+            let above =
+                if next < width { zero } else { Fields(Vector::load(&codes[next - width], 0)).is_fill() };
+            scale = Scale(Vector::load(code, 0));
+            let slot = self.slot((turn + 1) & self.turn_mask, scale.context_among_fills(left, above));
+            let last = std::mem::replace(&mut entry, slot.look_up(self.table));
+            if self.turn_mask != 0 {
+                self.refill(turn, self.shrunk(turn, last));
+            }
+        }
+    }
+
     #[inline(always)]
     pub fn finish(self) {
         (*self.home.0, *self.home.1) = (self.step, self.position);

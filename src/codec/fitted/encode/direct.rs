@@ -9,7 +9,7 @@ use crate::codec::fitted::format::symbols::CONTEXTS;
 use crate::simd::sixteen::Vector;
 use crate::simd::{LANES, Level, NarrowRegister, vectorized};
 
-use crate::stage::sample::spread;
+use crate::stage::sample::scattered;
 
 /// A vector of each for every position of a group.
 #[derive(Clone, Copy)]
@@ -19,24 +19,65 @@ pub(super) struct Positions<'a> {
     pub scales: &'a [u8],
 }
 
-/// Returns false, having added no step, if symbols would be much smaller.
-pub(super) fn encode(level: Level, model: &Model, positions: Positions, steps: &mut Steps) -> bool {
-    vectorized!(level, <S>(model: &Model, positions: Positions<'_>, steps: &mut Steps) -> bool => match model.word.is_float() {
-        true => encode_as::<S::Narrow, true>(positions, false, steps),
-        false => encode_as::<S::Narrow, false>(positions, model.gridded, steps),
-    })
+/// Decides, group by group, whether the fixed code is worth its loss in one layer.
+pub(super) struct Choice {
+    /// The bits that direct groups might have lost so far, but did not.
+    credit: f64,
+    /// Positions to pass before the next try, after a group that was far from Gaussian.
+    pause: usize,
 }
+
+impl Choice {
+    pub fn new() -> Self {
+        Self { credit: 0.0, pause: 0 }
+    }
+
+    pub fn is_worth_trying(&mut self, positions: usize) -> bool {
+        self.pause = self.pause.saturating_sub(positions);
+        self.pause == 0
+    }
+
+    /// Returns false, having added no step, if symbols would be much smaller.
+    pub fn encode(&mut self, level: Level, model: &Model, positions: Positions, steps: &mut Steps) -> bool {
+        vectorized!(level, <S>(choice: &mut Choice = self, model: &Model, positions: Positions<'_>, steps: &mut Steps) -> bool => {
+            match model.word.is_float() {
+                true => encode_as::<S::Narrow, true>(choice, positions, false, steps),
+                false => encode_as::<S::Narrow, false>(choice, positions, model.gridded, steps),
+            }
+        })
+    }
+
+    /// `counts` and `bits` are those of `sampled` of a group's positions.
+    fn accepts(&mut self, counts: &Counts, bits: f64, sampled: usize, positions: usize) -> bool {
+        let (lost, allowed) = (lost_bits(counts, bits), ALLOWED_LOSS * bits);
+        let credit = self.credit + (allowed - lost) * positions as f64 / sampled as f64;
+        if credit >= 0.0 {
+            self.credit = credit;
+        } else if lost > HOPELESS * allowed {
+            self.pause = PAUSE * sampled.max(SAMPLE.of(0));
+        }
+        credit >= 0.0
+    }
+}
+
+/// Of each cell, and of escapes, in each context.
+type Counts = [[u32; CELLS + 1]; CONTEXTS];
 
 #[inline(always)]
 fn encode_as<N: NarrowRegister<Narrow = N>, const FLOAT: bool>(
+    choice: &mut Choice,
     positions: Positions,
     gridded: bool,
     steps: &mut Steps,
 ) -> bool {
     let Positions { words, guesses, scales } = positions;
-    let (count, mut counts, mut bits) =
-        (words.len() / (4 * LANES), [[0; CELLS + 1]; CONTEXTS], Vector::<N>::splat(0));
-    for position in spread(count, SAMPLE.of(count).min(count)) {
+    let count = words.len() / (4 * LANES);
+    let (sampled, mut counts, mut bits) =
+        (SAMPLE.of(count).min(count), Counts::default(), Vector::<N>::splat(0));
+    // The sequence starts in the very middle, which is often a border.
+    for position in
+        (1..=sampled).map(|index| if sampled == count { index - 1 } else { scattered(index, 0, count) })
+    {
         let scale = Scale(Vector::<N>::load(scales, position));
         let code = Direct::<N, FLOAT>::new(scale, gridded)
             .encode(Vector::load(words, position), Vector::load(guesses, position));
@@ -45,8 +86,7 @@ fn encode_as<N: NarrowRegister<Narrow = N>, const FLOAT: bool>(
             counts.as_flattened_mut()[place as usize] += 1;
         }
     }
-    let bits = f64::from(bits.to_array::<u32>().iter().sum::<u32>());
-    if lost_bits(&counts, bits) > ALLOWED_LOSS * bits {
+    if !choice.accepts(&counts, bits.to_array::<u32>().iter().sum::<u32>().into(), sampled, count) {
         return false;
     }
     let mut sink = steps.sink();
@@ -65,13 +105,13 @@ fn encode_as<N: NarrowRegister<Narrow = N>, const FLOAT: bool>(
 }
 
 /// What the fixed prefixes lose against a code that is fitted to these counts of cells in each context.
-fn lost_bits(counts: &[[u32; CELLS + 1]; CONTEXTS], all_bits: f64) -> f64 {
+fn lost_bits(counts: &Counts, all_bits: f64) -> f64 {
     let (mut lost, mean) = (0.0, all_bits / f64::from(counts[1..].as_flattened().iter().sum::<u32>()));
     for counts in &counts[1..] {
         let total = f64::from(counts.iter().sum::<u32>());
         for (cell, &count) in counts.iter().enumerate().filter(|&(_, &count)| count > 0) {
             let spent = if cell == CELLS { ESCAPE_LOSS - mean } else { (2 + cell / 2) as f64 };
-            lost += f64::from(count) * (spent + log2(f64::from(count) / total)) - CHANCE_LOSS;
+            lost += f64::from(count) * (spent - SYMBOL_LOSS + log2(f64::from(count) / total)) - CHANCE_LOSS;
         }
     }
     lost

@@ -1,7 +1,7 @@
 //! Encodes one layer of a segment, group by group.
 
 use super::assembly::Piece;
-use super::direct::Positions;
+use super::direct::{Choice, Positions};
 use super::fit::{self, Values};
 use super::levels::{self, SUMMARY_BYTES, Summary};
 use super::residuals::{self, ANY_GRID, OCTAVE, SIZE_ORIGIN, Words};
@@ -38,8 +38,7 @@ pub(crate) struct LayerEncoder<'a> {
     level_origin: i64,
     /// The half octaves by which the bins of a direct group are narrower, if this layer may have any.
     lowering: Option<u64>,
-    may_be_direct: bool,
-    was_direct: bool,
+    choice: Choice,
     state: RunState,
     groups: usize,
     /// Positions since the run size was last chosen.
@@ -80,8 +79,7 @@ impl<'a> LayerEncoder<'a> {
             level_origin: SIZE_ORIGIN + (OCTAVE as f64 * (narrowness - SHORTFALL[parts - 1])) as i64,
             lowering: Some((2.0 * (DIRECT_NARROWNESS - narrowness)) as u64)
                 .filter(|_| effort == Effort::Quick && groups * positions * LANES >= LEAST_VALUES),
-            may_be_direct: false,
-            was_direct: true,
+            choice: Choice::new(),
             state: RunState::new(0, model.bin_range()[0] as i32, width),
             groups: 0,
             unexamined: usize::MAX,
@@ -131,7 +129,7 @@ impl<'a> LayerEncoder<'a> {
                 self.effort,
                 &mut self.summaries,
             );
-            (self.unexamined, self.may_be_direct) = (0, true);
+            self.unexamined = 0;
         }
         (self.groups, self.unexamined) = (self.groups + 1, self.unexamined + group.positions());
         self.state.write_changes(&mut self.side, run_size, &changes);
@@ -142,11 +140,11 @@ impl<'a> LayerEncoder<'a> {
         vectorized!(level, <S>(layer: &mut LayerEncoder<'_> = &mut *self, group: &Group) => layer.encode_runs::<S::Narrow>(group));
         let mut is_direct = false;
         if words.fill.is_none() && direct::suits(model) {
-            if let Some(lowering) = self.lowering.filter(|_| self.may_be_direct) {
+            if let Some(lowering) = self.lowering.filter(|_| self.choice.is_worth_trying(group.positions())) {
                 self.lay_out(words, Limits::direct(model, lowering));
                 let positions =
                     Positions { words: words.bytes, guesses: &self.guesses, scales: &self.measures };
-                is_direct = super::direct::encode(level, model, positions, &mut self.steps);
+                is_direct = self.choice.encode(level, model, positions, &mut self.steps);
             }
             self.side.optional(self.lowering.filter(|_| is_direct), LOWERING_BITS);
         }
@@ -154,9 +152,7 @@ impl<'a> LayerEncoder<'a> {
             self.lay_out(words, Limits::with_symbols(model, self.scale_contexts));
             with_model!(level, model, encode_words(layer: &mut LayerEncoder<'_> = &mut *self, words: Words<'_>));
         }
-        // One group that does not suit may be an exception, but after two the next waits to be examined.
-        self.may_be_direct &= is_direct || self.was_direct;
-        self.was_direct = is_direct;
+
         self.steps.count();
     }
 

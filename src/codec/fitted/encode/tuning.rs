@@ -513,8 +513,13 @@ pub(super) mod direct {
     pub const SAMPLE: Share = Share { one_in: 32, least: 32, most: 96 };
     /// The share of a group's size that `default` spends on reading it half as fast again. Fixed costs hide that gain
     /// in a layer of under so many values.
-    pub const ALLOWED_LOSS: f64 = 0.008;
+    pub const ALLOWED_LOSS: f64 = 0.009;
     pub const LEAST_VALUES: usize = 40_000;
+    /// A group that would lose this many times more says that the next ones will too, for so many times the sample.
+    pub const HOPELESS: f64 = 3.0;
+    pub const PAUSE: usize = 64;
+    /// Symbols lose about this many bits themselves, to their bins and tables.
+    pub const SYMBOL_LOSS: f64 = 0.015;
     /// An escape takes 41 bits. As a symbol, the word would take about two more than the mean, and those for its rarity.
     pub const ESCAPE_LOSS: f64 = 39.0;
     /// A code fitted to a sample seems to save this many bits for each of its cells, even if the fixed one is right.

@@ -182,8 +182,19 @@ impl<G: Register> Scan<'_, G> {
     #[inline(always)]
     fn shared_sum(&self, taps: &Taps) -> Vector<G> {
         let mut sum = Vector::splat(0);
-        for &(lag, coefficient) in &taps.values {
-            sum = sum.float_add(Vector::splat(coefficient).float_mul(self.value(lag)));
+        macro_rules! add {
+    ($($tap:expr),*) => {{ $(sum = sum.float_add(Vector::splat($tap.1).float_mul(self.value($tap.0)));)* }};
+}
+        // Most classes have very few, and a loop would take longer to set up than to run.
+        match &taps.values[..] {
+            [] => {}
+            [a] => add!(a),
+            [a, b] => add!(a, b),
+            all => {
+                for tap in all {
+                    add!(tap)
+                }
+            }
         }
         match taps.mean {
             Some(coefficient) => sum.float_add(Vector::splat(coefficient).float_mul(self.mean)),
