@@ -321,6 +321,21 @@ pub(super) mod trial {
     }
 }
 
+/// In bits of each value.
+pub(super) mod rounded {
+    /// On a grid this far below the values, a patch shows that a model is smooth. Correlators' sums lie here too.
+    pub const DEEPEST: f64 = 20.0;
+    /// Following a fringe saves this much of a model, and less of most observations.
+    pub const CLEAR_GAIN: f64 = 2.0;
+    /// A coarse grid hides the fringes, but neighbours then leave no more than the rounding's own noise.
+    pub const NOISELESS_BITS: f64 = 2.0;
+    pub const LEAST_GAIN: f64 = 0.3;
+    /// Time, frequency and baseline. Each pair of them costs the time of packing the chunk.
+    pub const LONGEST_AXES: usize = 3;
+    /// A window amplifies the rounding's noise, so a coarse grid may prefer a small one.
+    pub const SIDES: super::ByEffort<&[usize]> = super::ByEffort(&[], &[2, 3, 5]);
+}
+
 pub(super) mod switched {
     use super::ByEffort;
     pub use super::trial::CHANCE_SAVING;

@@ -6,12 +6,16 @@ use crate::codec::fitted::encode::tuning::axes::*;
 use crate::stage::sample::scattered;
 
 const PREDICTORS: usize = 6;
+/// The one among them that follows a fringe or a slope.
+const FRINGE: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct AxisScore {
     pub axis: usize,
     /// The bits of each value that its neighbours save, as a negative number.
-    gain: f64,
+    pub gain: f64,
+    /// Whether they do so by following a fringe, which noise would spoil.
+    pub extrapolates: bool,
     /// The bits of each value that are lost because the scale changes along it, or because it is short.
     pub roughness: f64,
     /// Lower is better.
@@ -61,8 +65,12 @@ fn residuals(line: &[[f64; 2]], i: usize, sum: [f64; 2], paired: bool) -> [f64; 
 
 fn score(chunk: &Chunk, axis: usize) -> AxisScore {
     let (along, parts) = (chunk.axes[axis], chunk.numbers.elements.parts);
-    let (length, floor) =
-        (along.length.min(LINE), if chunk.numbers.word().is_float() { 1e-300 } else { INTEGER_RESIDUAL });
+    let floor = match chunk.grid {
+        Some(grid) => INTEGER_RESIDUAL * grid.step,
+        None if chunk.numbers.word().is_float() => 1e-300,
+        None => INTEGER_RESIDUAL,
+    };
+    let length = along.length.min(LINE);
     let (mut sums, mut scatters, mut count, mut lines) = ([0.0; PREDICTORS], [0.0; PREDICTORS], 0.0, 0.0);
     let wanted = LINES.of(chunk.values) * if length < SHORT_LINE { 2 } else { 1 };
     for index in 0..if length > 1 { TRIES_PER_LINE * wanted } else { 0 } {
@@ -106,8 +114,10 @@ fn score(chunk: &Chunk, axis: usize) -> AxisScore {
                 / parts as f64,
         )
     });
-    let (gain, roughness) =
-        choices.min_by(|a, b| (a.0 + a.1).total_cmp(&(b.0 + b.1))).expect("there are predictors");
+    let (best, (gain, roughness)) = choices
+        .enumerate()
+        .min_by(|(_, a), (_, b)| (a.0 + a.1).total_cmp(&(b.0 + b.1)))
+        .expect("there are predictors");
     // Between equals, take what is quickest to move: rows that lie along memory, or lanes that do if numbers are small.
     let size = chunk.numbers.elements.size();
     let preference = match along.stride == size {
@@ -115,7 +125,14 @@ fn score(chunk: &Chunk, axis: usize) -> AxisScore {
         true => ALONG_MEMORY,
         false => 0.0,
     };
-    AxisScore { axis, gain, roughness, score: gain + roughness + preference, repeats: repeats(chunk, axis) }
+    AxisScore {
+        axis,
+        gain,
+        extrapolates: best == FRINGE,
+        roughness,
+        score: gain + roughness + preference,
+        repeats: repeats(chunk, axis),
+    }
 }
 
 fn repeats(chunk: &Chunk, axis: usize) -> bool {

@@ -6,17 +6,19 @@ mod multiplier;
 mod patches;
 mod recover;
 mod repeats;
+mod rounded;
 mod switched;
 mod tile_size;
 mod trial;
 
 use self::axes::AxisScore;
-use self::recover::Recovered;
+use self::recover::{Grid, Recovered};
 use self::trial::Trial;
 use super::tuning::{Effort, search::*, segments};
 use crate::Preset;
 use crate::codec::Job;
 use crate::codec::fitted::format::header::Header;
+use crate::codec::fitted::format::model::Model;
 use crate::codec::fitted::format::numbers::Numbers;
 use crate::codec::fitted::format::planes::{Axis, Planes};
 
@@ -38,6 +40,7 @@ pub(crate) const PREDICTORS: [&str; 4] = ["none", "mean", "linear", "window"];
 struct Chunk<'a> {
     job: &'a Job<'a>,
     numbers: Numbers,
+    grid: Option<Grid>,
     gridded: bool,
     axes: Vec<Axis>,
     /// The count of real numbers.
@@ -72,21 +75,21 @@ fn rough_log2(value: f64) -> f64 {
 
 /// One header, or for `max` several that are worth trying.
 pub(crate) fn headers(job: &Job) -> Vec<Header> {
-    let Recovered { mut numbers, gridded, pairing_is_doubtful } = recover::numbers(job);
-    let mut headers = headers_for(job, numbers, gridded);
+    let Recovered { mut numbers, grid, gridded, pairing_is_doubtful } = recover::numbers(job);
+    let mut headers = headers_for(job, numbers, grid, gridded);
     if pairing_is_doubtful && job.preset == Preset::Max {
         numbers.elements.parts = 3 - numbers.elements.parts;
-        headers.extend(headers_for(job, numbers, gridded).into_iter().take(OTHER_PAIRING_HEADERS));
+        headers.extend(headers_for(job, numbers, grid, gridded).into_iter().take(OTHER_PAIRING_HEADERS));
     }
     headers
 }
 
-fn headers_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Header> {
+fn headers_for(job: &Job, numbers: Numbers, grid: Option<Grid>, gridded: bool) -> Vec<Header> {
     let family = job
         .predictor
         .map_or(Family::Window, |index| [Family::None, Family::Mean, Family::Linear, Family::Window][index]);
     let values = job.data.len() / numbers.elements.scalar.size();
-    let chunk = Chunk { job, numbers, gridded, axes: numbers.axes(job.layout), values, family };
+    let chunk = Chunk { job, numbers, grid, gridded, axes: numbers.axes(job.layout), values, family };
     let scores = axes::ranked(&chunk);
     let switched =
         if family == Family::Window { switched::orientations(&chunk, &scores) } else { Vec::new() };
@@ -100,7 +103,12 @@ fn headers_for(job: &Job, numbers: Numbers, gridded: bool) -> Vec<Header> {
         trials.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         trials
     };
-    let mut headers = vec![header(&chunk, &scores, &trials(Effort::Quick)[0], Effort::Quick, WINDOW_SIDE)];
+    let quick = trials(Effort::Quick);
+    let mut first = header(&chunk, &scores, &quick[0], Effort::Quick, WINDOW_SIDE);
+    if family == Family::Window && grid.is_some_and(|grid| rounded::is_signal(&chunk, grid, &scores)) {
+        first = rounded::best(&chunk, &quick, first);
+    }
+    let mut headers = vec![first];
     if job.preset == Preset::Max {
         let trials = trials(Effort::Thorough);
         let thorough = |(trial, side)| header(&chunk, &scores, trial, Effort::Thorough, side);
@@ -195,10 +203,15 @@ fn unpredicted_rows(chunk: &Chunk, scores: &[AxisScore], column: usize) -> Plane
 
 /// `side` is that of the window for a sky model.
 fn header(chunk: &Chunk, scores: &[AxisScore], trial: &Trial, effort: Effort, side: usize) -> Header {
-    let (numbers, model) = (chunk.numbers, trial.refined(chunk, effort, side));
+    let model = trial.refined(chunk, effort, side);
     let keeps_rows = model.window.border[0] > 0 || effort == Effort::Thorough;
     let planes =
         if keeps_rows { trial.planes.clone() } else { unpredicted_rows(chunk, scores, trial.column.axis) };
+    header_with(chunk, planes, model, effort)
+}
+
+fn header_with(chunk: &Chunk, planes: Planes, model: Model, effort: Effort) -> Header {
+    let numbers = chunk.numbers;
     let (repeats, coded) = repeats::find(numbers.elements, &planes, chunk.job.data);
     let count = coded.as_ref().map_or(planes.count(), Vec::len);
     let size = tile_size::choose(&planes, count, numbers.elements.parts, &model, effort);

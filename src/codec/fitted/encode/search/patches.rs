@@ -75,8 +75,8 @@ impl Patches {
             let fill = model.fill.filter(|_| fills::find(level, model, &group, &words) != Fills::Lanes(0));
             (group, words, fill)
         });
-        let width = whole[1].min(TILE_WIDTH);
-        let tile = [whole[0].min(MOST_POSITIONS[Effort::Quick] / width).max(size[0]), width];
+        let [height, width] = Self::tile_of(planes);
+        let tile = [height.max(size[0]), width];
         Self {
             level,
             groups: groups.collect(),
@@ -84,6 +84,12 @@ impl Patches {
             tile,
             tiles: (chunk.values / parts) as f64 / (tile[0] * tile[1]) as f64,
         }
+    }
+
+    /// The size that tiles of these planes will have, roughly.
+    pub fn tile_of(planes: &Planes) -> [usize; 2] {
+        let width = planes.column.length.min(TILE_WIDTH);
+        [planes.typical_height().min(MOST_POSITIONS[Effort::Quick] / width), width]
     }
 
     pub fn words(&self) -> Vec<Words<'_>> {

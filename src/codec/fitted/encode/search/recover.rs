@@ -10,8 +10,17 @@ use crate::codec::Job;
 use crate::codec::fitted::format::numbers::{Numbers, Word, narrow, widen};
 use crate::simd::vectorized;
 
+/// A power of two of which every float is a multiple.
+#[derive(Clone, Copy)]
+pub(super) struct Grid {
+    pub step: f64,
+    /// The typical bits of a multiple that is not zero.
+    pub depth: f64,
+}
+
 pub(super) struct Recovered {
     pub numbers: Numbers,
+    pub grid: Option<Grid>,
     /// Whether runs should have grids.
     pub gridded: bool,
     /// Whether the opposite choice about pairing complex parts may do better.
@@ -88,7 +97,11 @@ pub(super) fn numbers(job: &Job) -> Recovered {
         (numbers.multiplier, numbers.fill, gridded) = (Some(step.to_bits()), spike, false);
         numbers.absolute_errors = multiplier::has_absolute_errors(word, &words, step);
     }
-    Recovered { numbers, gridded, pairing_is_doubtful: DOUBTFUL_TINY.contains(&lopsided) }
+    let grid = exact_grid.filter(|(step, _)| numbers.multiplier == Some(step.to_bits())).map(|(step, _)| {
+        let depths = words.iter().map(|&bits| rough_log2(word.value(bits).abs() / step));
+        Grid { step, depth: depths.sum::<f64>() / words.len().max(1) as f64 }
+    });
+    Recovered { numbers, grid, gridded, pairing_is_doubtful: DOUBTFUL_TINY.contains(&lopsided) }
 }
 
 /// Whether clearly more of these digits end in zeros than chance would have.

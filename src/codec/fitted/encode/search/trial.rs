@@ -98,33 +98,10 @@ impl Trial {
         if !self.has_signal || chunk.family < Family::Linear {
             return model;
         }
-        let shape = if self.rows_predict {
-            [SMOOTH_ROWS, SMOOTH_COLUMNS.of(chunk.values)]
-        } else {
-            [1, SMOOTH_LINE.of(chunk.values)]
-        };
-        let patches = Patches::new(chunk, &self.planes, &model, shape, 1);
+        let patches = smooth_patches(chunk, &self.planes, &model, self.rows_predict);
         let rows = if self.rows_predict { patches.size[0] } else { 1 };
         if is_smooth(&patches, &model, rows) {
-            model.precise = model.word != Word::I32;
-            let side = affordable_side(side, chunk.values);
-            let terms = window_terms(
-                [
-                    rows.min(patches.tile[0]).max(if rows > SMOOTH_ROWS / 2 { patches.tile[0] } else { 1 }),
-                    patches.tile[1],
-                ],
-                side,
-            );
-            let window = Window::new(terms, 0);
-            let shape = [0, 1].map(|axis| {
-                if window.border[axis] == 0 { 1 } else { window.border[axis] + WINDOW_INSIDE[axis] }
-            });
-            let patches =
-                Patches::new(chunk, &self.planes, &model, shape, WINDOW_POSITIONS[effort].of(chunk.values));
-            let values = patches.values(&Model { window: Window::default(), ..model.clone() });
-            patches.fit(&mut model, &values, window, effort);
-            model.per_tile = patches.tile[0] * patches.tile[1] >= OWN_WINDOW_POSITIONS;
-            return model;
+            return with_window(chunk, &self.planes, self.rows_predict, effort, side);
         }
         // Each baseline has its own fringe rate and its own ratio of signal to noise.
         let wanted = &NOISY_TERMS[..own_terms(side)];
@@ -155,6 +132,40 @@ impl Trial {
         }
         model
     }
+}
+
+fn smooth_patches(chunk: &Chunk, planes: &Planes, model: &Model, rows_predict: bool) -> Patches {
+    let shape = if rows_predict {
+        [SMOOTH_ROWS, SMOOTH_COLUMNS.of(chunk.values)]
+    } else {
+        [1, SMOOTH_LINE.of(chunk.values)]
+    };
+    Patches::new(chunk, planes, model, shape, 1)
+}
+
+/// The model for a sky model: a full window of about this `side`.
+pub(super) fn with_window(
+    chunk: &Chunk,
+    planes: &Planes,
+    rows_predict: bool,
+    effort: Effort,
+    side: usize,
+) -> Model {
+    let (word, fill) = chunk.numbers.main_layer();
+    let mut model =
+        Model { gridded: chunk.gridded, precise: word != Word::I32, ..Model::unpredicted(word, fill) };
+    let tile = Patches::tile_of(planes);
+    let window = Window::new(
+        window_terms([if rows_predict { tile[0] } else { 1 }, tile[1]], affordable_side(side, chunk.values)),
+        0,
+    );
+    let shape = [0, 1]
+        .map(|axis| if window.border[axis] == 0 { 1 } else { window.border[axis] + WINDOW_INSIDE[axis] });
+    let patches = Patches::new(chunk, planes, &model, shape, WINDOW_POSITIONS[effort].of(chunk.values));
+    let values = patches.values(&model);
+    patches.fit(&mut model, &values, window, effort);
+    model.per_tile = patches.tile[0] * patches.tile[1] >= OWN_WINDOW_POSITIONS;
+    model
 }
 
 /// The terms that save enough inside a tile, given those before them.
