@@ -122,7 +122,7 @@ pub(crate) fn best_run_size(
 ) -> usize {
     summarise(level, group, measures, profile, 0, summaries);
     let run_cost = RUN_BITS[group.parts - 1] + GRID_BITS * (steps_per_run - 1) as f32;
-    let run_cost = run_cost + STEP_PRICE[effort] * steps_per_run as f32;
+    let run_cost = run_cost + RUN_PRICE[effort];
     let (mut rows, mut columns) =
         (group.height.div_ceil(Runs::new(0, group.width).rows), group.width.div_ceil(8));
     let (mut cost, mut best) = (0.0, (0.0, 0));

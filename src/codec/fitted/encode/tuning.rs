@@ -60,7 +60,7 @@ pub(super) mod search {
     pub const OTHER_PAIRING_HEADERS: usize = 2;
     /// A sky model's window: 15 terms follow a few fringes, and more take longer than they save.
     pub const WINDOW_SIDE: usize = 4;
-    pub const OTHER_SIDES: &[usize] = &[3, 5, 6];
+    pub const OTHER_SIDES: &[usize] = &[3, 5, 6, 7];
     pub const SMALL_OTHER_SIDES: &[usize] = &[5];
     /// Axis scores are this uncertain, in bits, so a third axis within it of the second gets a trial.
     pub const CLOSE_SCORE: f64 = 0.5;
@@ -80,6 +80,8 @@ pub(super) mod recover {
     /// to nothing in a pair, but a tiny one is an escape.
     pub const UNPAIRING_UNLIKE: f64 = 0.75;
     pub const UNPAIRING_TINY: f64 = 0.3;
+    /// Counts with adjustments are observed, and lose little without complex weights, so fewer are enough.
+    pub const UNPAIRING_TINY_COUNTS: f64 = 0.02;
     /// With such a share of tiny parts either choice may win, so `max` tries both.
     pub const DOUBTFUL_TINY: std::ops::Range<f64> = 0.03..0.9;
     /// A step with adjustments must be this much coarser than an exact one, to pay for the second layer.
@@ -119,6 +121,7 @@ pub(super) mod multiplier {
     /// adjustment of zero as this.
     pub const ABSOLUTE_SLOPE: f64 = 0.4;
     pub const ZERO_ADJUSTMENT: f64 = 0.4;
+
     /// A value too large for a multiple is an escape among the adjustments.
     pub const OVERFLOW_BITS: f64 = 32.0;
     /// A gap of fewer spacings is lost in rounding, and a larger quotient in that of float64.
@@ -302,7 +305,7 @@ pub(super) mod trial {
 
     /// The loss from a small sample falls as its time rises, so the best size goes with the root of the uses.
     pub fn shared_samples(uses: f64, effort: Effort) -> usize {
-        ((uses.sqrt() * ByEffort(0.2, 1.0)[effort]) as usize).clamp(4, 500)
+        ((uses.sqrt() * ByEffort(0.5, 1.0)[effort]) as usize).clamp(4, 500)
     }
 
     /// By the energy that no terms, a few and all of them leave: more keep saving bits, or next to nothing is left.
@@ -354,9 +357,9 @@ pub(super) mod switched {
     pub const LEAST_VARIANCE: f64 = 1.0;
     /// Patches have this many lines, and together at least so many vectors of them: more hardly improve the weights.
     pub const PATCH_LINES: usize = 5;
-    pub const SAMPLED_LINES: ByEffort<usize> = ByEffort(40, 400);
-    pub const TERM_PRICE: ByEffort<f64> = ByEffort(0.01, 0.001);
-    pub const MOST_TERMS: ByEffort<usize> = ByEffort(8, 24);
+    pub const SAMPLED_LINES: ByEffort<usize> = ByEffort(100, 400);
+    pub const TERM_PRICE: ByEffort<f64> = ByEffort(0.007, 0.001);
+    pub const MOST_TERMS: ByEffort<usize> = ByEffort(10, 24);
     /// A coefficient with its fields and flags.
     pub const TERM_BITS: f64 = 20.0;
     /// Trials look at different patches, so this one must win clearly.
@@ -438,7 +441,7 @@ pub(super) mod fit {
     /// More samples cost time, and save about as many bits as there are terms, in each so many positions.
     /// The matrix must stay in the cache.
     pub fn tile_samples(terms: usize, positions: usize, effort: Effort) -> usize {
-        let best = ((terms * positions) as f64).sqrt() * ByEffort(0.7, 4.0)[effort];
+        let best = ((terms * positions) as f64).sqrt() * ByEffort(1.2, 4.0)[effort];
         (best as usize).clamp(3 * terms + 8, 24_000 / (terms + 1))
     }
 }
@@ -459,15 +462,15 @@ pub(super) mod levels {
     /// The bits that a tile's run takes to store, with the loss that noise alone makes a merge seem to have. By parts.
     pub const RUN_BITS: [f32; 2] = [4.0, 3.3];
     pub const GRID_BITS: f32 = 0.7;
-    /// More for each step in practice, since levels scatter, and steps take time to decode.
-    pub const STEP_PRICE: ByEffort<f32> = ByEffort(4.0, 1.0);
+    /// More in practice, since levels scatter, and runs take time to decode.
+    pub const RUN_PRICE: ByEffort<f32> = ByEffort(4.0, 1.0);
     /// What a Gaussian value loses to a level that is an octave off. It goes with the square below that.
     pub const MISMATCH_BITS: f64 = 1.4;
 
     /// Rows from which the profile is judged. With very few, only the first columns can be told from noise.
     pub const PROFILE_ROWS: ByEffort<usize> = ByEffort(8, 32);
     pub const LEAST_PROFILE_ROWS: usize = 4;
-    pub const FLAT_PROFILE_COLUMNS: usize = 24;
+    pub const FLAT_PROFILE_COLUMNS: usize = 200;
     /// Only a border may stand out far. Elsewhere that is one lane's outlier.
     pub const BORDER_COLUMNS: usize = 8;
     pub const BORDER_OCTAVES: i64 = 60;
@@ -501,7 +504,7 @@ pub(super) mod layer {
     /// The fixed code of direct groups is made for bins that are this many octaves narrower than the residuals.
     pub const DIRECT_NARROWNESS: f64 = 2.125;
     /// Four sets of states decode faster, but cost 150 bytes.
-    pub const STEPS_FOR_TURNS: ByEffort<usize> = ByEffort(1000, 4096);
+    pub const STEPS_FOR_TURNS: ByEffort<usize> = ByEffort(2000, 4096);
 
     /// The scale contexts, and the octaves by which bins are narrower than the residuals.
     /// Few values cannot pay for many tables, or for the many symbols of narrow bins.
@@ -528,7 +531,7 @@ pub(super) mod direct {
     pub const SAMPLE: Share = Share { one_in: 32, least: 32, most: 96 };
     /// The share of a group's size that `default` spends on reading it half as fast again. Fixed costs hide that gain
     /// in a layer of under so many values.
-    pub const ALLOWED_LOSS: f64 = 0.009;
+    pub const ALLOWED_LOSS: f64 = 0.008;
     pub const LEAST_VALUES: usize = 40_000;
     /// A group that would lose this many times more says that the next ones will too, for so many times the sample.
     pub const HOPELESS: f64 = 3.0;

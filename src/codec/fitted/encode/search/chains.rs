@@ -24,7 +24,8 @@ fn distance(a: &Signature, b: &Signature) -> f32 {
 pub(super) fn find(chunk: &Chunk, axis: usize) -> Option<Chains> {
     let (along, parts) = (chunk.axes[axis], chunk.numbers.elements.parts);
     let (rows, row_elements) = (along.length, chunk.values / parts / along.length);
-    if rows < LEAST_ROWS || row_elements < LEAST_ELEMENTS {
+    // Single bytes are samples of one beam, and so coarse that rows seem alike by chance.
+    if chunk.numbers.elements.size() == 1 || rows < LEAST_ROWS || row_elements < LEAST_ELEMENTS {
         return None;
     }
     let anchors: Vec<_> = (0..PROBES / parts).map(|index| anchor(chunk, index, axis)).collect();

@@ -125,7 +125,11 @@ fn headers_for(job: &Job, numbers: Numbers, grid: Option<Grid>, gridded: bool) -
         );
         if headers[1].model.per_tile {
             let sides = if is_small { SMALL_OTHER_SIDES } else { OTHER_SIDES };
-            headers.extend(job.machine.map(sides.iter().map(|&side| (&trials[0], side)).collect(), thorough));
+            // A few shared terms say little about the axes that suit a sky model's window, so the quick choice has a turn too.
+            let is_other = headers[0].model.precise && quick[0].planes.choice != trials[0].planes.choice;
+            let bases = [&trials[0]].into_iter().chain(is_other.then_some(&quick[0]));
+            let tasks = bases.flat_map(|trial| sides.iter().map(move |&side| (trial, side)));
+            headers.extend(job.machine.map(tasks.collect(), thorough));
         }
     }
     headers

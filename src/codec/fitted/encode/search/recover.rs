@@ -96,6 +96,9 @@ pub(super) fn numbers(job: &Job) -> Recovered {
     {
         (numbers.multiplier, numbers.fill, gridded) = (Some(step.to_bits()), spike, false);
         numbers.absolute_errors = multiplier::has_absolute_errors(word, &words, step);
+        if lopsided > UNPAIRING_TINY_COUNTS {
+            numbers.elements.parts = 1;
+        }
     }
     let grid = exact_grid.filter(|(step, _)| numbers.multiplier == Some(step.to_bits())).map(|(step, _)| {
         let depths = words.iter().map(|&bits| rough_log2(word.value(bits).abs() / step));
