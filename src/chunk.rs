@@ -58,14 +58,16 @@ pub(crate) fn encode_on(
     }
     out[..header.len()].copy_from_slice(&header);
     let mut numbers = Cow::Borrowed(data);
-    if layout.order() == ByteOrder::Big && !options.codec.is_some_and(|codec| codec.entry().keeps_byte_order)
-    {
+    let needs_no_numbers = |codec: Codec| codec.is_general() && codec.entry().keeps_byte_order;
+    if layout.order() == ByteOrder::Big && !options.codec.is_some_and(needs_no_numbers) {
         swap_bytes(machine, layout, numbers.to_mut());
     }
     let job =
         Job { data: &numbers, layout: &layout.simplified(), preset: options.preset, predictor, machine };
-    let (codec, length) =
-        machine.run(|| choose::encode(&job, data, options.codec, &mut out[header.len()..needed]));
+    let wish = options.codec.map_or(choose::Wish::Any, choose::Wish::Forced);
+    let (codec, length) = machine
+        .run(|| choose::encode(&job, data, wish, choose::NO_HOLDER, &mut out[header.len()..needed]))
+        .expect("there is room to store the data");
     frame::seal(&mut out[..header.len() + length], codec, length, machine.threads);
     Ok(header.len() + length)
 }

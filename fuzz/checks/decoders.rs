@@ -77,8 +77,13 @@ fn decode(chunk: &[u8]) {
 /// The memory that a decoder may take beside its output. No number in the stream may raise it.
 fn memory_limit(decoded_bytes: usize, chunk: &[u8]) -> usize {
     // Tables and scratch space. `fitted` needs room for 16 of its largest tiles, though a chunk may have one.
-    let fixed = if chunk.get(12) == Some(&7) { 6 << 20 } else { 1 << 20 };
-    fixed + 8 * decoded_bytes + 32 * chunk.len()
+    // A step may hold it as a part, and an array at each depth: eight times its own for samples of one bit.
+    let (fixed, copies) = match chunk.get(12) {
+        Some(7) => (6 << 20, 8),
+        Some(10..) => (7 << 20, 96),
+        _ => (1 << 20, 8),
+    };
+    fixed + copies * decoded_bytes + 32 * chunk.len()
 }
 
 /// Makes the magic, the version, the payload length and the checksum right, unless the header is cut short.

@@ -1,12 +1,17 @@
 //! The codecs, their shared contract, and the table that lists them.
 
 mod bitshuffle;
+mod constant;
+mod entropy;
 mod fitted;
 mod hrzip;
 mod packed;
+mod part;
 mod sisco;
+mod steps;
 mod stored;
 pub(crate) mod xor;
+mod zstd;
 
 #[cfg(test)]
 mod tests;
@@ -17,7 +22,12 @@ use std::str::FromStr;
 use crate::machine::Machine;
 use crate::{Error, Layout, Preset, Result, options};
 
-/// Every codec, each preset's favourite before the others of that preset.
+pub(crate) use self::zstd::PLANES as ZSTD_PLANES;
+pub(crate) use bitshuffle::estimate as estimate_bitshuffle;
+pub(crate) use packed::estimate as estimate_packed;
+pub(crate) use steps::dictionary::is_short as has_short_indices;
+
+/// Every codec. `choose` says which are tried when.
 const TABLE: &[&Entry] = &[
     &fitted::ENTRY,
     &packed::ENTRY,
@@ -25,7 +35,14 @@ const TABLE: &[&Entry] = &[
     &sisco::ENTRY,
     &hrzip::ENTRY,
     &xor::ENTRY,
-    &stored::ENTRY, //
+    &stored::ENTRY,
+    &constant::ENTRY,
+    &zstd::ENTRY,
+    &entropy::ENTRY,
+    &steps::samples::ENTRY,
+    &steps::dictionary::ENTRY,
+    &steps::fields::ENTRY,
+    &steps::multipliers::ENTRY,
 ];
 
 /// One chunk to pack.
@@ -50,14 +67,10 @@ pub(crate) struct Entry {
     pub name: &'static str,
     /// Filter values hold places in this list, so it only ever grows at the end.
     pub predictors: &'static [&'static str],
-    /// The presets that may choose it.
-    pub presets: &'static [Preset],
     /// Whether it takes the bytes as they came. The others get little-endian numbers.
     pub keeps_byte_order: bool,
     pub suits: fn(&Layout) -> bool,
-    /// The likely payload length, from a sample.
-    pub estimate: fn(&Job) -> usize,
-    /// Writes the payload and returns its length, or nothing if it does not fit.
+    /// Writes the payload and returns its length, or nothing if it does not fit or the data is not of its kind.
     /// The payload is the same on every [`Machine`].
     pub encode: fn(&Job, out: &mut [u8]) -> Option<usize>,
     /// Writes every byte of `out`, or fails. No payload may make it panic.
@@ -69,6 +82,18 @@ pub(crate) struct Entry {
 pub struct Codec(&'static Entry);
 
 impl Codec {
+    pub(crate) const BITSHUFFLE: Self = Self(&bitshuffle::ENTRY);
+    pub(crate) const CONSTANT: Self = Self(&constant::ENTRY);
+    pub(crate) const DICTIONARY: Self = Self(&steps::dictionary::ENTRY);
+    pub(crate) const ENTROPY: Self = Self(&entropy::ENTRY);
+    pub(crate) const FIELDS: Self = Self(&steps::fields::ENTRY);
+    pub(crate) const FITTED: Self = Self(&fitted::ENTRY);
+    pub(crate) const HRZIP: Self = Self(&hrzip::ENTRY);
+    pub(crate) const MULTIPLIERS: Self = Self(&steps::multipliers::ENTRY);
+    pub(crate) const PACKED: Self = Self(&packed::ENTRY);
+    pub(crate) const SAMPLES: Self = Self(&steps::samples::ENTRY);
+    pub(crate) const SISCO: Self = Self(&sisco::ENTRY);
+    pub(crate) const ZSTD: Self = Self(&zstd::ENTRY);
     pub(crate) const STORED: Self = Self(&stored::ENTRY);
     pub(crate) const XOR: Self = Self(&xor::ENTRY);
 
@@ -95,6 +120,11 @@ impl Codec {
     /// The names that [`Options::predictor`](crate::Options::predictor) takes with this codec.
     pub fn predictors(self) -> &'static [&'static str] {
         self.0.predictors
+    }
+
+    /// Whether it can pack any values of a type that it suits. The others look for one kind of data.
+    pub(crate) fn is_general(self) -> bool {
+        ![Self::CONSTANT, Self::DICTIONARY, Self::FIELDS, Self::MULTIPLIERS, Self::SAMPLES].contains(&self)
     }
 
     pub(crate) fn entry(self) -> &'static Entry {

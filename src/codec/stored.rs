@@ -8,10 +8,8 @@ pub(super) const ENTRY: Entry = Entry {
     version: 1,
     name: "stored",
     predictors: &[],
-    presets: &[],
     keeps_byte_order: true,
     suits: |_| true,
-    estimate: |job| job.data.len(),
     encode: |job, out| {
         out.get_mut(..job.data.len())?.copy_from_slice(job.data);
         Some(job.data.len())

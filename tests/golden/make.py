@@ -10,6 +10,14 @@ import h5py
 import numpy as np
 
 import radiopack
+from helpers.companions import (
+    calibrated_counts,
+    flags,
+    measured_table,
+    repeating_table,
+    scaled_counts,
+    voltages,
+)
 from helpers.fitted_arrays import ARRAYS as FITTED_ARRAYS
 from helpers.fitted_arrays import noise, salted
 from helpers.hosts import sealed, signal
@@ -23,6 +31,8 @@ CODECS = radiopack.codecs()
 
 
 def chunk(name, array, codec, **options):
+    if codec in ("constant", "zstd", "fields") and array.dtype.kind in "SV":
+        array = array.view(f"V{array.itemsize}")
     packed = radiopack.encode(array, codec=codec, **options)
     assert radiopack.describe(packed).codec == codec, f"{codec} does not pack {name}"
     return f"chunks/{codec}-{name}.rpk", packed, [array]
@@ -89,6 +99,48 @@ def features():
         yield chunk(name, array, "fitted")
     yield chunk("max", FITTED_ARRAYS["flags-in-a-model"], "fitted", preset="max")
     yield chunk("segments", (noise(232_000) > 3).astype("u1"), "fitted", predictor="none")
+
+
+def companions():
+    rng = np.random.default_rng(1)
+    yield chunk("zero", np.zeros((300, 70), "c8"), "constant")
+    yield chunk("big-endian", np.full((3, 9), 1.5, ">f8"), "constant")
+    yield chunk("opaque", np.full(5000, b"name", "S7"), "constant")
+    yield chunk("bytes", np.tile(noise(20, 3), (30, 1)).astype(">f8"), "zstd")
+    yield chunk("planes", np.arange(900, dtype=">i4"), "zstd")
+    yield chunk("opaque", repeating_table(rng, 600), "zstd")
+    yield chunk("one-class", voltages(rng, (3, 667), 4, 1.2), "entropy")
+    yield chunk("one-value", np.full(999, 7, "u1"), "entropy")
+    yield chunk("byte-planes", (3 * noise(9001)).astype(">i2"), "entropy")
+    yield chunk(
+        "rows",
+        (rng.random((65, 4099)) < 0.002).astype("u1") + np.arange(65, dtype="u1")[:, None] // 60,
+        "entropy",
+    )
+    samples = {bits: voltages(rng, (20, 50), bits, 0.3 * bits) for bits in (2, 4)}
+    samples[1] = np.packbits(rng.random((20, 400)) < 0.05, axis=1)
+    for bits in (1, 2, 4):
+        yield chunk(f"{bits}-bits", samples[bits], "samples")
+    yield chunk("signed", (voltages(rng, (20, 50), 4, 1.2) ^ 0x88).view("i1"), "samples")
+    for count, dtype, shape in [
+        (2, "i1", (9, 67)),
+        (3, "f2", (5, 7, 11)),
+        (12, ">c8", (3, 19)),
+        (40, "c16", (9, 30)),
+        (300, "i8", (2, 999)),
+    ]:
+        values = (1000 * rng.normal(size=count) if count > 2 else np.array([-1, 5])).astype(dtype)
+        yield chunk(f"{count}-values", rng.choice(values, shape).astype(dtype), "dictionary")
+    for dtype in ("f4", ">f8"):
+        yield chunk(dtype[-2:], scaled_counts(rng, 12, 40, dtype, level=300)[1], "multipliers")
+    for dtype in ("c8", "c16"):
+        data = calibrated_counts(rng, 40, 16, dtype)[1]
+        data[:3, 0] = np.nan, -0.0, np.inf
+        yield chunk(dtype, data.reshape(40, 2, 8).transpose(1, 0, 2).copy(), "multipliers", preset="max")
+    yield chunk("booleans", flags(rng, 20, 200).view("V1"), "fields")
+    yield chunk("little-endian", measured_table(rng, 140).reshape(2, 70), "fields")
+    yield chunk("big-endian", measured_table(rng, 140, ">"), "fields")
+    yield chunk("array", noise(70, 9).astype("f4").view("V36"), "fields")
 
 
 def short_segments(codec):
@@ -180,9 +232,18 @@ def refused():
         "opaque-size": sealed(type_code=0, shape=b"\x00\x01"),
         "stored-length": sealed(payload=b"xy"),
         "codec-for-other-types": sealed(codec=3),
+        "constant-length": sealed(version=2, codec=8, payload=b"xy"),
+        "part-of-its-own-codec": sealed(
+            version=2, codec=12, payload=b"\x01\x0c\x07\x01\x08\x01x\x08\x00\x08\x00"
+        ),
+        "field-past-its-element": sealed(
+            version=2, codec=13, type_code=0, shape=b"\x01\x01", payload=b"\x03\x01\x08\x00"
+        ),
     }
     for codec in CODECS.keys() - {"stored"}:
         packed = radiopack.encode(signal((100,)), codec=codec)
+        if radiopack.describe(packed).codec != codec:
+            continue
         fields = {"codec": packed[12], "type_code": 10, "shape": b"\x64"}
         damaged[f"{codec}-payload-cut-short"] = sealed(**fields, payload=frame.parse(packed)[3][:-1])
     # The highest numbers, which will be the last to be given a meaning.
@@ -208,7 +269,7 @@ def refused():
 def main():
     known = index()
     for name, data, expected in itertools.chain(
-        types(), predictors(), features(), streams(), files(), refused()
+        types(), predictors(), features(), companions(), streams(), files(), refused()
     ):
         if name in known:
             continue

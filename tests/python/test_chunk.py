@@ -63,7 +63,10 @@ def test_describe_names_the_forced_codec(codec):
     data = signal((64, 256), ">f4")
     found = radiopack.describe(radiopack.encode(data, codec=codec))
     assert (found.dtype, found.shape, found.nbytes) == (data.dtype, data.shape, data.nbytes)
-    assert found.codec == codec
+    # These look for another kind of data, and leave this one to the preset.
+    assert found.codec == (
+        "dictionary" if codec in ("constant", "samples", "fields", "multipliers") else codec
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,7 +106,7 @@ def test_damage_is_refused(codec):
                 radiopack.decode(damaged)
 
 
-@pytest.mark.parametrize("field", [{"version": 2}, {"codec": 200}, {"type_code": 15}])
+@pytest.mark.parametrize("field", [{"version": 3}, {"codec": 200}, {"type_code": 15}])
 def test_a_newer_chunk_says_to_upgrade(field):
     assert radiopack.decode(sealed()).tobytes() == b"x"
     with pytest.raises(radiopack.TooNewError, match="upgrade"):

@@ -6,6 +6,8 @@ import zlib
 from dataclasses import dataclass, replace
 
 CODECS = {1: "stored", 2: "bitshuffle", 3: "sisco", 4: "hrzip", 5: "xor", 6: "packed", 7: "fitted"}
+CODECS |= {8: "constant", 9: "zstd", 10: "entropy", 11: "samples", 12: "dictionary", 13: "fields"}
+CODECS |= {14: "multipliers"}
 SCALARS = [None, "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8"]
 
 
@@ -82,10 +84,15 @@ def swapped(data, size):
     return b"".join(data[place : place + size][::-1] for place in range(0, len(data), size))
 
 
+def unpack(codec, payload, layout):
+    if codec == "stored":
+        return payload
+    return bytes(importlib.import_module(f".{codec}", __package__).decode(payload, layout))
+
+
 def decode(chunk):
     """The bytes of the array in a chunk."""
     codec, layout, is_big_endian, payload = parse(chunk)
-    if codec == "stored":
-        return payload
-    data = importlib.import_module(f".{codec}", __package__).decode(payload, layout)
-    return swapped(data, layout.size) if is_big_endian and codec != "bitshuffle" else bytes(data)
+    data = unpack(codec, payload, layout)
+    keeps_order = codec in ("stored", "bitshuffle", "constant")
+    return swapped(data, layout.size) if is_big_endian and not keeps_order else data

@@ -9,17 +9,15 @@ use crate::bytes::Reader;
 use crate::machine::Machine;
 use crate::simd::Level;
 use crate::stage::{records, sample};
-use crate::{Error, Layout, Preset, Result};
+use crate::{Error, Layout, Result};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 2,
     version: 1,
     name: "bitshuffle",
     predictors: &[],
-    presets: &[Preset::Default, Preset::Fast, Preset::Max],
     keeps_byte_order: true,
     suits: |_| true,
-    estimate,
     encode,
     decode,
 };
@@ -104,7 +102,8 @@ fn lz4_bound(length: usize) -> usize {
     length + length / 255 + 16
 }
 
-fn estimate(job: &Job) -> usize {
+/// The likely length of the payload, from a sample.
+pub(crate) fn estimate(job: &Job) -> usize {
     let blocks = Blocks::new(job.layout);
     let mut coder = Coder::new(job.machine.level, blocks);
     let (mut input, mut output) = (0, 0);

@@ -9,17 +9,14 @@ mod format;
 mod tests;
 
 use super::Entry;
-use crate::Preset;
 
 pub(super) const ENTRY: Entry = Entry {
     id: 7,
     version: 2,
     name: "fitted",
     predictors: &encode::PREDICTORS,
-    presets: &[Preset::Default, Preset::Max],
     keeps_byte_order: false,
     suits: |layout| layout.element().scalar().is_some(),
-    estimate: |job| encode::estimate(job, &encode::search::headers(job)[0]),
     encode: encode::encode,
     decode: decode::decode,
 };

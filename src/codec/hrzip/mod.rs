@@ -18,17 +18,15 @@ use crate::stage::sample;
 use crate::stage::tiles::Tiling;
 use crate::stage::unsigned::Unsigned;
 use crate::stage::view::{self, Axis};
-use crate::{Layout, Preset, Result, Scalar};
+use crate::{Layout, Result, Scalar};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 4,
     version: 1,
     name: "hrzip",
     predictors: &[],
-    presets: &[Preset::Max],
     keeps_byte_order: false,
     suits: |layout| layout.element().scalar().is_some(),
-    estimate: |job| if is_wide(job.layout) { steadiest::<u64>(job).1 } else { steadiest::<u32>(job).1 },
     encode: |job, out| if is_wide(job.layout) { encode::<u64>(job, out) } else { encode::<u32>(job, out) },
     decode: |payload, layout, machine, out| {
         (if is_wide(layout) { decode::<u64> } else { decode::<u32> })(payload, layout, machine, out)

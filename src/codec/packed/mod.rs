@@ -20,7 +20,7 @@ use crate::simd::{Level, vectorized};
 use crate::stage::sample::{self, TRIAL_BYTES};
 use crate::stage::segments;
 use crate::stage::vectors::VECTOR;
-use crate::{Error, Layout, Preset, Result, Scalar};
+use crate::{Error, Layout, Result, Scalar};
 use block::BLOCK;
 use plan::{Distances, Plan, Sample};
 
@@ -29,10 +29,8 @@ pub(super) const ENTRY: Entry = Entry {
     version: 1,
     name: "packed",
     predictors: &[],
-    presets: &[Preset::Fast, Preset::Max],
     keeps_byte_order: false,
     suits: |layout| layout.element().scalar().is_some(),
-    estimate,
     encode: |job, out| {
         segments::write(job.machine, job.data.len(), out, |range, out| {
             encode_segment(job, &job.data[range], out)
@@ -52,7 +50,8 @@ fn plan(job: &Job, samples: &[Sample], scalar: Scalar) -> Plan {
     plan::make(job.machine.level, samples, scalar, strides)
 }
 
-fn estimate(job: &Job) -> usize {
+/// The likely length of the payload, from a sample.
+pub(crate) fn estimate(job: &Job) -> usize {
     // A few blocks make their own plan look better than it is, which matters most where segments are short.
     const CAUTION: usize = 640;
     let (bytes, scalar) = (job.data.len(), scalar_of(job.layout));

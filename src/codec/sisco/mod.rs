@@ -18,7 +18,7 @@ use crate::stage::sample;
 use crate::stage::tiles::Tiling;
 use crate::stage::unsigned::Unsigned;
 use crate::stage::view::{self, Axis};
-use crate::{Error, Layout, Preset, Result, Scalar};
+use crate::{Error, Layout, Result, Scalar};
 
 pub(super) const ENTRY: Entry = Entry {
     id: 3,
@@ -35,10 +35,8 @@ pub(super) const ENTRY: Entry = Entry {
         "quadratic4",
         "mixed",
     ],
-    presets: &[Preset::Max],
     keeps_byte_order: false,
     suits: |layout| matches!(layout.element().scalar(), Some(Scalar::F32 | Scalar::F64)),
-    estimate: |job| if is_single(job.layout) { estimate::<u32>(job) } else { estimate::<u64>(job) },
     encode: |job, out| if is_single(job.layout) { encode::<u32>(job, out) } else { encode::<u64>(job, out) },
     decode: |payload, layout, machine, out| {
         (if is_single(layout) { decode::<u32> } else { decode::<u64> })(payload, layout, machine, out)
@@ -105,11 +103,6 @@ impl Plan {
         }
         (output * numbers as u64 / input) as usize
     }
-}
-
-fn estimate<U: Unsigned>(job: &Job) -> usize {
-    let plan = Plan::new::<U>(job);
-    plan.likely_length::<U>(job, plan.prediction)
 }
 
 fn encode<U: Unsigned>(job: &Job, out: &mut [u8]) -> Option<usize> {

@@ -13,7 +13,7 @@ use crate::machine::Machine;
 use crate::simd::vectorized;
 use crate::stage::segments;
 use crate::stage::vectors::VECTOR;
-use crate::{Error, Layout, Preset, Result, Scalar};
+use crate::{Error, Layout, Result, Scalar};
 use pack::Counts;
 pub(crate) use predict::MAX_HISTORY;
 use predict::{Past, Predictor};
@@ -40,10 +40,8 @@ pub(crate) const ENTRY: Entry = Entry {
         "mean-bytes",
         "median-bytes",
     ],
-    presets: &[Preset::Max],
     keeps_byte_order: false,
     suits: |layout| layout.element().scalar().is_some(),
-    estimate,
     encode: |job, out| encode_after(&[], job, out),
     decode: |payload, layout, machine, out| decode_after(&[], payload, layout, machine, out),
 };
@@ -51,11 +49,6 @@ pub(crate) const ENTRY: Entry = Entry {
 /// The bytes in a number, or in a word if that is less.
 fn number_size(layout: &Layout) -> usize {
     layout.element().scalar().map_or(1, Scalar::size).min(4)
-}
-
-fn estimate(job: &Job) -> usize {
-    let data = &job.data[..segments::length_for(job.data.len()).min(job.data.len())];
-    (plan::make(job, data, &[]).bytes as u64 * job.data.len() as u64 / data.len() as u64) as usize
 }
 
 /// Packs a slice of a stream, given up to [`MAX_HISTORY`] `earlier` ones, newest first.
