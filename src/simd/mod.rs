@@ -1,4 +1,4 @@
-//! The vector layer and its dispatch. This is the crate's only `unsafe` code.
+//! The vector layer and its dispatch. But for the shared output of `fitted`, this is the crate's only `unsafe` code.
 //!
 //! - [`vectorized!`] compiles a kernel once for each instruction set, and runs the one that a [`Level`] names.
 //! - A [`Register`] is one register of that set. `registers/` has a file for each set.

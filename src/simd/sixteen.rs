@@ -280,6 +280,18 @@ impl<R: NarrowRegister> Vector<R> {
     }
 }
 
+/// Memory that is written piece by piece, so that other threads may hold what lies between the pieces.
+pub(crate) trait Target {
+    fn bytes(&mut self, offset: usize, length: usize) -> &mut [u8];
+}
+
+impl Target for [u8] {
+    #[inline(always)]
+    fn bytes(&mut self, offset: usize, length: usize) -> &mut [u8] {
+        &mut self[offset..][..length]
+    }
+}
+
 /// Transposes a square of 16 numbers of 4 bytes, or 8 of 8, on each side: reads its lines of 64 bytes at `starts`,
 /// and writes those of the result at `ends`.
 #[inline(always)]
@@ -287,14 +299,14 @@ pub(crate) fn transpose<R: NarrowRegister>(
     size: usize,
     from: &[u8],
     starts: &[usize],
-    to: &mut [u8],
+    to: &mut (impl Target + ?Sized),
     ends: &[usize],
 ) {
     /// Goes through it in squares of `N` numbers, which are one register wide.
     #[inline(always)]
     fn by_registers<R: NarrowRegister, const SIZE: usize, const N: usize>(
         (from, starts): (&[u8], &[usize]),
-        (to, ends): (&mut [u8], &[usize]),
+        (to, ends): (&mut (impl Target + ?Sized), &[usize]),
     ) {
         for across in 0..R::PER_VECTOR {
             for down in 0..R::PER_VECTOR {
@@ -303,7 +315,7 @@ pub(crate) fn transpose<R: NarrowRegister>(
                     *register = R::load(&from[starts[down * N + line] + across * R::BYTES..]);
                 }
                 for (line, register) in R::deal::<SIZE, N>(square).iter().enumerate() {
-                    register.store(&mut to[ends[across * N + line] + down * R::BYTES..]);
+                    register.store(to.bytes(ends[across * N + line] + down * R::BYTES, R::BYTES));
                 }
             }
         }

@@ -131,7 +131,7 @@ fn check_shuffles<R: NarrowRegister>(input: &[u8]) {
 
     let lines: [usize; LANES] = std::array::from_fn(|line| 64 * line);
     for size in [4, 8] {
-        transpose::<R>(size, input, &lines, &mut out, &lines);
+        transpose::<R>(size, input, &lines, &mut out[..], &lines);
         let source = |byte: usize| byte % 64 / size * 64 + byte / 64 * size + byte % size;
         assert!((0..64 * 64 / size).all(|byte| out[byte] == input[source(byte)]));
     }

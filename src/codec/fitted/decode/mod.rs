@@ -2,12 +2,14 @@
 
 mod direct;
 mod layer;
+#[allow(unsafe_code)]
+mod output;
 mod segment;
 mod streams;
+#[cfg(test)]
+mod tests;
 
-use std::sync::{Mutex, PoisonError};
-
-use super::format::header::Header;
+use self::output::Output;
 use super::format::layers::Layers;
 use crate::bytes::Reader;
 use crate::machine::Machine;
@@ -17,20 +19,24 @@ use crate::{Error, Layout, Result, crc};
 const BATCH: usize = 4096;
 
 pub(super) fn decode(payload: &[u8], layout: &Layout, machine: Machine, out: &mut [u8]) -> Result<()> {
-    let (header, rest) = Header::read(payload, layout)?;
-    let (layers, chunk, mut reader) = (Layers::new(&header), Mutex::new(out), Reader::new(rest));
-    let count = header.tiling.segments();
-    for first in (0..count).step_by(BATCH) {
-        let tasks = (first..count.min(first + BATCH))
-            .map(|index| Ok((index, reader.varint().and_then(|length| reader.take(length))?)));
-        let decode = |(index, bytes)| segment::decode(machine.level, &layers, index, bytes, &chunk);
-        machine.map(tasks.collect::<Result<_>>()?, decode).into_iter().collect::<Result<()>>()?;
-    }
-    reader.finish()?;
-    let out = chunk.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let (mut output, rest) = Output::new(payload, layout, out)?;
+    decode_segments(&mut output, Reader::new(rest), machine)?;
+    let (header, out) = output.finish();
     header.repeats.restore(header.numbers.elements, &header.tiling.planes, out)?;
     if header.checksum.is_some_and(|sum| sum != crc::of(machine, &[], out)) {
         return Err(Error::Corrupt("its decoded values do not match their checksum"));
     }
     Ok(())
+}
+
+fn decode_segments(output: &mut Output, mut reader: Reader, machine: Machine) -> Result<()> {
+    let (header, mut outputs) = output.split();
+    let layers = Layers::new(header);
+    for _ in 0..header.tiling.segments().div_ceil(BATCH) {
+        let tasks = (outputs.by_ref().take(BATCH))
+            .map(|output| Ok((reader.varint().and_then(|length| reader.take(length))?, output)));
+        let decode = |(bytes, output)| segment::decode(machine.level, &layers, bytes, output);
+        machine.map(tasks.collect::<Result<_>>()?, decode).into_iter().collect::<Result<()>>()?;
+    }
+    reader.finish()
 }

@@ -6,7 +6,7 @@ use super::numbers::{Numbers, narrow, widen};
 use super::planes::{Planes, Tile};
 use super::tiling::Group;
 use crate::Scalar;
-use crate::simd::sixteen::transpose;
+use crate::simd::sixteen::{Target, transpose};
 use crate::simd::{LANES, NarrowRegister};
 use crate::simd::{Level, vectorized};
 
@@ -23,9 +23,6 @@ trait Mover {
     const IS_SQUARE: bool;
 
     fn one(&mut self, offset: usize, slot: usize);
-
-    /// Moves `count` elements, `stride` bytes apart, of one lane.
-    fn line(&mut self, offset: usize, stride: usize, slot: usize, count: usize);
 
     /// Moves `COUNT` numbers that are neighbours in the chunk as well as in their position.
     fn neighbours<const COUNT: usize>(&mut self, offset: usize, slot: usize);
@@ -81,10 +78,9 @@ fn walk<M: Mover>(level: Level, mut mover: M, planes: &Planes, group: &Group) {
                         planes.row_start(tile, row) + first * stride,
                         (row * width + first) * M::TILES + lane,
                     );
-                    // The last element may have less than a stride after it.
-                    let count = (tile.width - first).min(STRIP) - 1;
-                    mover.line(offset, stride, slot, count);
-                    mover.one(offset + count * stride, slot + count * M::TILES);
+                    for column in 0..(tile.width - first).min(STRIP) {
+                        mover.one(offset + column * stride, slot + column * M::TILES);
+                    }
                 }
             }
         }
@@ -117,14 +113,14 @@ fn word_lines<M: Mover>(slot: usize, step: usize) -> [usize; LANES] {
     std::array::from_fn(|line| slot * M::SIZE + line * step * 4 * LANES)
 }
 
-struct Gather<'a, N, W, const PARTS: usize> {
-    chunk: &'a [u8],
+struct Gather<'a, N, W, const PARTS: usize, T> {
+    chunk: T,
     words: &'a mut [[W; PARTS]],
     number: std::marker::PhantomData<N>,
 }
 
-struct Scatter<'a, N, W, const PARTS: usize> {
-    chunk: &'a mut [u8],
+struct Scatter<'a, N, W, const PARTS: usize, T> {
+    chunk: T,
     words: &'a [[W; PARTS]],
     number: std::marker::PhantomData<N>,
 }
@@ -161,7 +157,7 @@ numbers! {
     u64, u32: narrow, widen;
 }
 
-impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Gather<'_, N, W, PARTS> {
+impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Gather<'_, N, W, PARTS, &[u8]> {
     const SIZE: usize = PARTS * size_of::<N>();
     const TILES: usize = LANES / PARTS;
     const IS_SQUARE: bool = size_of::<N>() == 4 && size_of::<W>() == 4;
@@ -170,16 +166,6 @@ impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Gather<'_, N, W, PARTS>
     fn one(&mut self, offset: usize, slot: usize) {
         let numbers: [N; PARTS] = bytemuck::pod_read_unaligned(&self.chunk[offset..offset + Self::SIZE]);
         self.words[slot] = numbers.map(N::to_word);
-    }
-
-    #[inline(always)]
-    fn line(&mut self, offset: usize, stride: usize, slot: usize, count: usize) {
-        let from = self.chunk[offset..][..count * stride].chunks_exact(stride.max(Self::SIZE));
-        for (bytes, words) in
-            from.zip(self.words[slot..][..count * Self::TILES].chunks_exact_mut(Self::TILES))
-        {
-            words[0] = bytemuck::pod_read_unaligned::<[N; PARTS]>(&bytes[..Self::SIZE]).map(N::to_word);
-        }
     }
 
     #[inline(always)]
@@ -196,36 +182,29 @@ impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Gather<'_, N, W, PARTS>
             Self::SIZE,
             self.chunk,
             offsets,
-            bytemuck::cast_slice_mut(self.words),
+            bytemuck::cast_slice_mut::<_, u8>(self.words),
             &word_lines::<Self>(slot, step),
         );
     }
 }
 
-impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Scatter<'_, N, W, PARTS> {
+impl<N: Number<W>, W: Pod, const PARTS: usize, T: Target> Mover for Scatter<'_, N, W, PARTS, T> {
     const SIZE: usize = PARTS * size_of::<N>();
     const TILES: usize = LANES / PARTS;
     const IS_SQUARE: bool = size_of::<N>() == 4 && size_of::<W>() == 4;
 
     #[inline(always)]
     fn one(&mut self, offset: usize, slot: usize) {
-        self.chunk[offset..offset + Self::SIZE]
+        self.chunk
+            .bytes(offset, Self::SIZE)
             .copy_from_slice(bytemuck::bytes_of(&self.words[slot].map(N::from_word)));
-    }
-
-    #[inline(always)]
-    fn line(&mut self, offset: usize, stride: usize, slot: usize, count: usize) {
-        let to = self.chunk[offset..][..count * stride].chunks_exact_mut(stride.max(Self::SIZE));
-        for (bytes, words) in to.zip(self.words[slot..][..count * Self::TILES].chunks_exact(Self::TILES)) {
-            bytes[..Self::SIZE].copy_from_slice(bytemuck::bytes_of(&words[0].map(N::from_word)));
-        }
     }
 
     #[inline(always)]
     fn neighbours<const COUNT: usize>(&mut self, offset: usize, slot: usize) {
         let words = self.words[slot..slot + COUNT / PARTS].as_flattened();
         let numbers: [N; COUNT] = std::array::from_fn(|lane| N::from_word(words[lane]));
-        self.chunk[offset..offset + size_of_val(&numbers)].copy_from_slice(bytemuck::bytes_of(&numbers));
+        self.chunk.bytes(offset, size_of_val(&numbers)).copy_from_slice(bytemuck::bytes_of(&numbers));
     }
 
     #[inline(always)]
@@ -234,7 +213,7 @@ impl<N: Number<W>, W: Pod, const PARTS: usize> Mover for Scatter<'_, N, W, PARTS
             Self::SIZE,
             bytemuck::cast_slice(self.words),
             &word_lines::<Self>(slot, step),
-            self.chunk,
+            &mut self.chunk,
             offsets,
         );
     }
@@ -255,8 +234,8 @@ macro_rules! walk_as {
     (@ $mover:ident, $level:expr, $numbers:expr, $chunk:expr, $words:expr, $planes:expr, $group:expr, $($case:pat => $number:ty, $word:ty;)*) => {{
         let chunk = $chunk;
         match ($numbers.elements.scalar, $numbers.narrowed) {
-            $($case if $numbers.elements.parts == 1 => walk($level, $mover::<$number, $word, 1> { chunk, words: $words, number: Default::default() }, $planes, $group),
-            $case => walk($level, $mover::<$number, $word, 2> { chunk, words: $words, number: Default::default() }, $planes, $group),)*
+            $($case if $numbers.elements.parts == 1 => walk($level, $mover::<$number, $word, 1, _> { chunk, words: $words, number: Default::default() }, $planes, $group),
+            $case => walk($level, $mover::<$number, $word, 2, _> { chunk, words: $words, number: Default::default() }, $planes, $group),)*
         }
     }};
 }
@@ -276,14 +255,14 @@ pub(crate) fn gather(
     walk_as!(Gather, level, numbers, chunk, bytemuck::cast_slice_mut(words), planes, group);
 }
 
-/// The inverse of [`gather`].
+/// The inverse of [`gather`]. Threads rely on it to ask `chunk` for no byte outside the group's tiles.
 pub(crate) fn scatter(
     level: Level,
     numbers: &Numbers,
     planes: &Planes,
     group: &Group,
     words: &[u8],
-    chunk: &mut [u8],
+    chunk: impl Target,
 ) {
     walk_as!(Scatter, level, numbers, chunk, bytemuck::cast_slice(words), planes, group);
 }
