@@ -1,6 +1,8 @@
 """What each kind of FITS or filterbank file becomes, with astropy as a second opinion."""
 
+import gzip
 import io
+import lzma
 
 import h5py
 import numpy as np
@@ -180,3 +182,60 @@ def test_many_images_have_a_dataset_each_or_are_stacked(tmp_path):
     assert_same(np.array([found[f"HDU{n + 1}"] for n in range(30)]), large)
     found = contents(round_trip(tmp_path, make.primary() + b"".join(make.image(v, "W") for v in small)))
     assert_same(found["W..W#200"], small)
+
+
+def random_bytes(*shape, seed=0):
+    return np.random.default_rng(seed).integers(0, 256, shape, "u1")
+
+
+COSTLY = {
+    "tiny images": lambda: [make.image(noise((2, 3), seed=n), f"SCI{n}") for n in range(500)],
+    "unlike images": lambda: [make.image(noise((2, n + 1), seed=n)) for n in range(300)],
+    "equal images": lambda: [make.image(noise((40, 40)))] * 200,
+    "blank images": lambda: [make.image(np.zeros((100, 100), "f4"))] * 100,
+    "random images": lambda: [make.image(random_bytes(100, 200, seed=n)) for n in range(100)],
+    "tables": lambda: [
+        make.table([("A", noise(9, seed=n)), ("DATA", noise((9, 4)))], "T") for n in range(300)
+    ],
+    "short columns": lambda: [make.table([(f"C{n}", noise(3, seed=n)) for n in range(999)])],
+    "blank columns": lambda: [make.table([(f"C{n}", np.zeros(1100, "i4")) for n in range(400)])],
+    "random columns": lambda: [make.table([(f"C{n}", random_bytes(4200, seed=n)) for n in range(200)])],
+    "comments": lambda: [make.header({"XTENSION": "IMAGE", **{f"K{n}": n * n for n in range(5000)}})],
+}
+
+
+@pytest.mark.parametrize("name", COSTLY)
+def test_many_units_or_columns_cost_little_more_than_in_gzip(tmp_path, name):
+    data = make.primary() + b"".join(COSTLY[name]())
+    assert round_trip(tmp_path, data).stat().st_size <= len(gzip.compress(data, 6)) + 8000
+
+
+def test_real_files(shared, tmp_path):
+    ours = theirs = compared = 0
+    for path in sorted(set(shared.glob("data/fits/*")) - set(shared.glob("data/fits/*.tsv"))):
+        data = path.read_bytes()
+        size = (result := round_trip(tmp_path, data)).stat().st_size
+        assert size <= len(gzip.compress(data, 6)) + 8000, path
+        ours, theirs = ours + size, theirs + len(lzma.compress(data))
+        if path.suffix != ".fil":
+            compared += compare_with_astropy(path, contents(result))
+    assert compared >= 10
+    assert ours <= 0.95 * theirs
+
+
+def compare_with_astropy(path, found):
+    """Gives the number of images and numeric columns that have a dataset, all of which must match."""
+    count = 0
+    with fits.open(path, do_not_scale_image_data=True) as hdus:
+        for number, hdu in enumerate(hdus):
+            name = hdu.name or f"HDU{number}"
+            if hdu.is_image and hdu.size and not isinstance(hdu, fits.GroupsHDU):
+                assert_same(found[name], hdu.data)
+                count += 1
+            elif hdu.size:
+                raw = np.asarray(hdu.data)
+                for column in (column for column in raw.dtype.names if f"{name}/{column}" in found):
+                    if hdu.header.get("NBITS") != 4 or column != "DATA":
+                        assert make.big(found[f"{name}/{column}"]) == make.big(raw[column]), (path, column)
+                        count += 1
+    return count

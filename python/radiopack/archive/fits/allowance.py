@@ -1,6 +1,6 @@
 """Which arrays get a dataset of their own.
 
-HDF5 spends some 300 bytes on a dataset, and a FITS file may hold thousands of small arrays, on which
+HDF5 spends some 400 bytes on a dataset, and a FITS file may hold thousands of small arrays, on which
 gzip spends next to nothing. So datasets are paid for from an allowance, which grows by what they save.
 """
 
@@ -15,8 +15,9 @@ from .structure import Array
 FILE_BYTES = 500
 # With those and the map, the headers and the rest, this keeps a result within 8 kB of gzip's.
 _START_BYTES = 5000
-# Measured: an object header with one attribute, the link to it, and a line of the map.
+# Measured: object headers, with the links to them and their lines of the map. An image has an attribute.
 DATASET_BYTES = 340
+IMAGE_BYTES = 470
 GROUP_BYTES = 220
 MEMBER_BYTES = 40
 # Twice the window of gzip.

@@ -10,7 +10,7 @@ from urllib.parse import quote
 import numpy as np
 
 from . import filterbank, forms, record, units
-from .allowance import DATASET_BYTES, GROUP_BYTES, MEMBER_BYTES, Allowance
+from .allowance import DATASET_BYTES, GROUP_BYTES, IMAGE_BYTES, MEMBER_BYTES, Allowance
 from .cards import CARD_BYTES
 from .excerpts import Excerpts
 from .forms import Dataset
@@ -20,7 +20,7 @@ from .structure import Array, Unit
 # A column of this size is worth a dataset, and so are the columns that hold the observation.
 _LARGE_BYTES = 4 << 10
 _MAIN_COLUMNS = (b"DATA", b"FLUX", b"SPECTRUM")
-# From here on a dataset costs under 0.04% of its array, and is made whatever it saves.
+# From here on a dataset costs under 0.05% of its array, and is made whatever it saves.
 _HUGE_BYTES = 1 << 20
 # Each array and each unit takes some 700 bytes of memory. What follows so many stays bytes.
 _MOST_ARRAYS = 200_000
@@ -112,9 +112,9 @@ class Plan:
     def _cost(self, arrays: list[Array]) -> int:
         path = self._paths[arrays[0]]
         group = path.rpartition("/")[0]
-        return len(arrays) * (DATASET_BYTES + len(path)) + GROUP_BYTES * bool(
-            group and group not in self.groups
-        )
+        if not group:
+            return len(arrays) * (IMAGE_BYTES + len(path))
+        return DATASET_BYTES + len(path) + GROUP_BYTES * (group not in self.groups)
 
     def _pay(
         self, cost: int, arrays: list[Array], saving: int | None = None, *, always: bool = False
@@ -135,7 +135,7 @@ class Plan:
     def _stack(self, members: list[tuple[Unit, Array]]) -> None:
         arrays = [array for _, array in members]
         path = f"{self._paths[arrays[0]]}..{self._paths[arrays[-1]]}"
-        if self._allowance.spend(DATASET_BYTES + 2 * len(path)):
+        if self._allowance.spend(IMAGE_BYTES + 2 * len(path)):
             self._add(members[0][0], path, Dataset(arrays[0].dtype, (len(arrays), *arrays[0].shape)), arrays)
 
     def _gather(self, unit: Unit, columns: list[Array]) -> None:
