@@ -173,12 +173,15 @@ fn decode_words<W: Register, G: Register<Narrow = W::Narrow>, const FLOAT: bool>
     words: &mut [u8],
 ) {
     let Model { revision, gridded, per_tile, .. } = *layer.model;
-    // The commonest kind of group gets a loop of its own, which holds fewer vectors.
+    // The commonest kinds of group get loops of their own, which hold fewer vectors.
     match (G::BITS, gridded, is_scattered, per_tile) {
         (32, false, false, false) => {
             decode_words_as::<W, G, FLOAT>(layer, group, revision, [false; 3], words)
         }
 
+        (32, true, false, false) => {
+            decode_words_as::<W, G, FLOAT>(layer, group, revision, [true, false, false], words)
+        }
         _ => decode_words_as::<W, G, FLOAT>(layer, group, revision, [gridded, is_scattered, per_tile], words),
     }
 }

@@ -19,42 +19,24 @@ mod tuning;
 
 use self::assembly::{Piece, length_of};
 pub(super) use self::search::PREDICTORS;
-use self::tuning::{Effort, segments::RANKING_SAMPLE};
-use super::format::header::Header;
+
 use super::format::layers::Layers;
 use crate::codec::Job;
 use crate::crc;
-use crate::stage::sample::spread;
-
-fn pieces(job: &Job, layers: &Layers, index: usize) -> Vec<Piece> {
-    segment::encode(job.machine.level, layers, index, job.data, Effort::of(job.preset))
-}
-
-/// The payload's length, judged by a few segments.
-pub(super) fn estimate(job: &Job, header: &Header) -> usize {
-    let (layers, count) = (Layers::new(header), header.tiling.segments());
-    let sample: Vec<_> = spread(count, count.min(RANKING_SAMPLE)).collect();
-    let groups = |indices: &mut dyn Iterator<Item = usize>| {
-        indices.map(|index| header.tiling.segment(index).len()).sum::<usize>()
-    };
-    let (all, sampled) = (groups(&mut (0..count)), groups(&mut sample.iter().copied()));
-    let lengths = job.machine.map(sample, |index| length_of(&pieces(job, &layers, index)));
-    header.write().len() + lengths.iter().sum::<usize>() * all / sampled.max(1)
-}
 
 pub(super) fn encode(job: &Job, out: &mut [u8]) -> Option<usize> {
     let mut headers = search::headers(job);
     let mut header = if headers.len() == 1 {
         headers.pop()
     } else {
-        headers.into_iter().min_by_key(|header| estimate(job, header))
+        headers.into_iter().min_by_key(|header| segment::estimate(job, header))
     }?;
     header.checksum = header.uses_floats().then(|| crc::of(job.machine, &[], job.data));
     let (fields, layers) = (header.write(), Layers::new(&header));
     let (start, rest) = out.split_at_mut_checked(fields.len())?;
     start.copy_from_slice(&fields);
     let length = assembly::write(job.machine, header.tiling.segments(), rest, |index| {
-        let mut pieces = pieces(job, &layers, index);
+        let mut pieces = segment::encode(job, &layers, index);
         pieces.insert(0, Piece::length_of(length_of(&pieces)));
         pieces
     })?;

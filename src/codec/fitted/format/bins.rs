@@ -9,17 +9,6 @@ use crate::simd::Register;
 use crate::simd::sixteen::Vector;
 use crate::stage::floats::{infinity, mantissa_bits};
 
-/// The finest and the coarsest bin.
-///
-/// An integer's bin `k` is `2^k` wide. A float's is as wide as the spacing of floats whose biased exponent is `k`.
-pub(crate) const fn bin_range(bits: i64, is_float: bool) -> [i64; 2] {
-    match (is_float, bits) {
-        (false, _) => [0, bits - 1],
-        (true, 32) => [1, 254 + 23],
-        (true, _) => [1, 2046 + 52],
-    }
-}
-
 /// How far a level or a grid can move from one run to the next.
 pub(crate) const LARGEST_CHANGE: i64 = 62;
 

@@ -1,7 +1,7 @@
 //! How one layer of words is predicted and binned.
 
 use super::Revision;
-use super::bins::bin_range;
+
 use super::numbers::Word;
 
 use super::window::{Form, Weights, Window};
@@ -41,8 +41,15 @@ impl Model {
     }
 
     /// The finest and the coarsest bin of its words.
+    ///
+    /// An integer's bin `k` is `2^k` wide. A float's is as wide as the spacing of floats whose biased exponent is `k`.
     pub fn bin_range(&self) -> [i64; 2] {
-        bin_range(8 * self.word.size() as i64, self.word.is_float())
+        match self.word {
+            Word::I32 => [0, 31],
+            Word::I64 => [0, 63],
+            Word::F32 => [1, 254 + 23],
+            Word::F64 => [1, 2046 + 52],
+        }
     }
 
     /// Bytes in each float of the predictor.

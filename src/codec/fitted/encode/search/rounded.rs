@@ -7,7 +7,7 @@ use super::axes::AxisScore;
 use super::recover::Grid;
 use super::trial::{self, Trial};
 use super::{Chunk, header_with};
-use crate::codec::fitted::encode::estimate;
+use crate::codec::fitted::encode::segment::estimate;
 use crate::codec::fitted::encode::tuning::{Effort, rounded::*, search::WINDOW_SIDE};
 use crate::codec::fitted::format::header::Header;
 use crate::codec::fitted::format::numbers::Numbers;
