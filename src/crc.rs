@@ -2,10 +2,9 @@
 
 use libdeflater::Crc;
 
-use crate::machine::Machine;
+use crate::machine::{Machine, worth_a_thread};
 
-/// A thread is not worth waking for less.
-const BYTES_PER_THREAD: usize = 512 << 10;
+const BYTES_PER_THREAD: usize = worth_a_thread(512 << 10);
 
 /// Polynomials are reflected, as in the CRC itself: the top bit is the constant term.
 const POLYNOMIAL: u32 = 0xedb8_8320;

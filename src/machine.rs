@@ -10,7 +10,12 @@ use crate::simd::float_mode::with_ieee_floats;
 
 const MAX_THREADS: usize = 1024;
 /// How long a thread with nothing to do stays awake. Waking a core can take as long, in a virtual machine.
-const PATIENCE: Duration = Duration::from_millis(1);
+const PATIENCE: Duration = Duration::from_millis(if cfg!(fuzzing) { 0 } else { 1 });
+
+/// The least input that is worth waking a thread for. A fuzzer's inputs are small, and must reach threads too.
+pub(crate) const fn worth_a_thread(bytes: usize) -> usize {
+    if cfg!(fuzzing) { 256 } else { bytes }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Machine {

@@ -3,7 +3,7 @@
 use radiopack::stream::{self, Decoder};
 use radiopack::{Codec, Error};
 
-use super::{same_at_two_levels, within_memory};
+use super::{same_on_two_machines, within_memory};
 
 /// Larger arrays would only slow the search: their blocks are decoded by the same code.
 const MAX_BYTES: usize = 1 << 18;
@@ -47,8 +47,8 @@ pub fn stream(mut input: &[u8]) {
         packets.push(packet);
         input = rest;
     }
-    same_at_two_levels(whole, |fill| {
-        let mut decoder = Decoder::new(1);
+    same_on_two_machines(whole, |fill| {
+        let mut decoder = Decoder::new(0);
         let decode = |packet: &Vec<u8>| {
             let bytes = stream::describe(packet).map_or(0, |found| found.layout.bytes().min(MAX_BYTES));
             let mut out = vec![fill; bytes];
@@ -63,11 +63,11 @@ pub fn stream(mut input: &[u8]) {
 fn decode(chunk: &[u8]) {
     let found = radiopack::describe(chunk).map(|found| found.layout.bytes());
     let Ok(bytes @ ..=MAX_BYTES) = found else { return };
-    same_at_two_levels(chunk, |fill| {
+    same_on_two_machines(chunk, |fill| {
         // The margins make the address odd, and catch a vector kernel that writes past either end.
         let mut buffer = vec![fill; 65 + bytes + 64];
         let out = &mut buffer[65..65 + bytes];
-        let result = within_memory(memory_limit(bytes, chunk), || radiopack::decode_into(chunk, out, 1));
+        let result = within_memory(memory_limit(bytes, chunk), || radiopack::decode_into(chunk, out, 0));
         assert!(matches!(result, Ok(()) | Err(Error::Corrupt(_))), "{result:?}");
         assert!(buffer[..65].iter().chain(&buffer[65 + bytes..]).all(|&byte| byte == fill));
         result.ok().map(|()| buffer[65..65 + bytes].to_vec())
@@ -83,7 +83,8 @@ fn memory_limit(decoded_bytes: usize, chunk: &[u8]) -> usize {
         Some(10..) => (7 << 20, 96),
         _ => (1 << 20, 8),
     };
-    fixed + copies * decoded_bytes + 32 * chunk.len()
+    // Each of two threads has its own.
+    2 * fixed + copies * decoded_bytes + 32 * chunk.len()
 }
 
 /// Makes the magic, the version, the payload length and the checksum right, unless the header is cut short.

@@ -25,18 +25,21 @@ pub fn run(target: &str, input: &[u8]) {
     }
 }
 
-/// Runs `work` at two vector levels, which `input` picks, and returns the result that they must share.
+/// Runs `work` at two vector levels, which `input` picks, on one thread and on two. Returns the result that they must share.
 ///
 /// Each run is given another byte to fill its buffers with, so an unwritten byte shows as a difference.
-fn same_at_two_levels<T: PartialEq>(input: &[u8], mut work: impl FnMut(u8) -> T) -> T {
+fn same_on_two_machines<T: PartialEq>(input: &[u8], mut work: impl FnMut(u8) -> T) -> T {
     let pick = input.iter().fold(0, |sum, byte| sum ^ byte);
     let levels = ["avx512", ["scalar", "sse2", "sse4", "avx2"][usize::from(pick % 4)]];
-    let [first, second] = [(levels[0], 0x00), (levels[1], 0xff)].map(|(level, fill)| {
-        // SAFETY: `run` is the only user of the environment, and its workers are idle between calls.
-        unsafe { std::env::set_var("RADIOPACK_SIMD", level) };
+    let threads = if pick & 4 == 0 { ["1", "2"] } else { ["2", "1"] };
+    let [first, second] = [(0, 0x00), (1, 0xff)].map(|(turn, fill)| {
+        for (variable, value) in [("RADIOPACK_SIMD", levels[turn]), ("RADIOPACK_THREADS", threads[turn])] {
+            // SAFETY: `run` is the only user of the environment, and its workers are idle between calls.
+            unsafe { std::env::set_var(variable, value) };
+        }
         work(fill)
     });
-    assert!(first == second, "stale bytes, or a difference between {levels:?}");
+    assert!(first == second, "stale bytes, or a difference between {levels:?} on {threads:?} threads");
     first
 }
 

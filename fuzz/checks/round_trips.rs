@@ -1,11 +1,11 @@
-//! What is written is read back, and is the same at every vector level.
+//! What is written is read back, and is the same at every vector level and on two threads.
 
 use radiopack::round::{Noise, Rounding};
 use radiopack::stream::{self, Decoder, Encoder};
 use radiopack::{Codec, Layout, Options, Preset};
 
 use super::input::Input;
-use super::{arrays, same_at_two_levels};
+use super::{arrays, same_on_two_machines};
 
 const MAX_ELEMENTS: usize = 1 << 14;
 
@@ -23,9 +23,9 @@ pub fn lossless(bytes: &[u8]) {
     let layout = arrays::layout(input, MAX_ELEMENTS);
     let data = arrays::array(input, &layout);
     if is_stream && layout.element().scalar().is_some() {
-        same_at_two_levels(bytes, |_| through_a_stream(&data, &layout, &stream_options));
+        same_on_two_machines(bytes, |_| through_a_stream(&data, &layout, &stream_options));
     } else {
-        same_at_two_levels(bytes, |fill| through_a_chunk(&data, &layout, &options, fill));
+        same_on_two_machines(bytes, |fill| through_a_chunk(&data, &layout, &options, fill));
     }
 }
 
@@ -48,7 +48,7 @@ pub fn rounding(bytes: &[u8]) {
     let rules = [Rounding::new(fraction, samples, noise), Rounding::to_tolerance(fraction * samples)];
     let Ok(rounding) = rules[usize::from(input.below(4) == 3)] else { return };
     let data = arrays::array(input, &layout);
-    let rounded = same_at_two_levels(bytes, |_| {
+    let rounded = same_on_two_machines(bytes, |_| {
         let mut once = data.clone();
         assert_eq!(rounding.apply(&mut once, &layout).is_ok(), rounding.check(&layout).is_ok());
         let mut twice = once.clone();
@@ -72,7 +72,7 @@ pub fn through_a_chunk(data: &[u8], layout: &Layout, options: &Options, fill: u8
     chunk.truncate(length);
     assert_eq!(&radiopack::describe(&chunk).unwrap().layout, layout);
     let mut back = vec![fill; 1 + data.len()];
-    radiopack::decode_into(&chunk, &mut back[1..], 1).unwrap();
+    radiopack::decode_into(&chunk, &mut back[1..], 0).unwrap();
     assert!(back[1..] == *data, "{options:?} changes {layout:?}");
     chunk
 }
@@ -81,7 +81,7 @@ pub fn through_a_chunk(data: &[u8], layout: &Layout, options: &Options, fill: u8
 fn through_a_stream(data: &[u8], layout: &Layout, options: &stream::Options) -> Vec<Vec<u8>> {
     let shape = layout.shape().get(1..).unwrap_or_default();
     let layout = Layout::new(layout.element(), shape).unwrap().with_order(layout.order());
-    let (mut encoder, mut decoder) = (Encoder::new(&layout, options).unwrap(), Decoder::new(1));
+    let (mut encoder, mut decoder) = (Encoder::new(&layout, options).unwrap(), Decoder::new(0));
     let send = |slice: &[u8]| {
         let packet = encoder.encode(slice).unwrap();
         assert!(decoder.decode(&packet, slice.len()).unwrap() == slice, "{options:?} changes {layout:?}");

@@ -1,12 +1,12 @@
 //! The arrays that rounding takes. Unlike chunks, they may be of any size.
 
 use super::number::Format;
-use crate::machine::Machine;
+use crate::machine::{Machine, worth_a_thread};
 use crate::simd::Level;
 use crate::{ByteOrder, Element, Error, Result, Scalar};
 
 /// Less than this is not worth waking a thread for.
-const MIN_TASK_BYTES: usize = 1 << 17;
+const MIN_TASK_BYTES: usize = worth_a_thread(1 << 17);
 
 /// An array in C order, to be rounded in place.
 #[derive(Debug)]

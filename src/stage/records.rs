@@ -6,13 +6,12 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::bytes::Reader;
-use crate::machine::Machine;
+use crate::machine::{Machine, worth_a_thread};
 
 /// The bytes that a record adds to its block.
 pub(crate) const OVERHEAD: usize = 4;
 
-/// A thread is not worth waking for less input than this.
-const BYTES_PER_THREAD: usize = 128 << 10;
+const BYTES_PER_THREAD: usize = worth_a_thread(128 << 10);
 
 fn run_count(machine: Machine, blocks: usize, bytes: usize) -> usize {
     machine.threads.min(blocks).min(bytes / BYTES_PER_THREAD).max(1)

@@ -7,11 +7,9 @@ from astropy.io import fits
 
 import radiopack
 from helpers import fits_files as make
-from helpers.fits_files import assert_same, contents, levels, noise, round_trip
+from helpers.fits_files import assert_same, contents, noise, round_trip
+from helpers.odd_fits import HUGE, TABLE, VALUES, any_fits, mutated, originals
 from radiopack.archive.fits import bands
-
-VALUES = noise((12, 500))
-TABLE = make.table([("T", noise(12, "f8")), ("DATA", VALUES)], "S")
 
 
 def test_a_cut_file_keeps_its_whole_rows_as_arrays(tmp_path):
@@ -61,7 +59,6 @@ def test_the_unit_after_a_bad_one_is_found(tmp_path, unit):
     assert_same(contents(round_trip(tmp_path, make.primary() + unit + TABLE))["S/DATA"], VALUES)
 
 
-HUGE = 2**62
 ABSURD = {
     "image": make.primary(VALUES, NAXIS1=HUGE, NAXIS2=HUGE),
     "axes": make.primary(VALUES, NAXIS=999, **{f"NAXIS{n}": HUGE for n in range(1, 1000)}),
@@ -103,36 +100,6 @@ def test_an_hdf5_file_with_a_fits_header_in_its_user_block(tmp_path):
     assert list(contents(tmp_path / "out.h5")) == ["x"]
 
 
-def any_array(rng, shape, types):
-    """Half of them have random bits, with NaNs of every payload."""
-    dtype = np.dtype(rng.choice(types))
-    if dtype.kind in "iuf" and rng.random() < 0.5:
-        return noise(shape, dtype, rng.integers(99))
-    low, high = (65, 91) if dtype.kind == "S" else (0, 256)
-    return rng.integers(low, high, (*shape, dtype.itemsize), "u1").view(dtype)[..., 0]
-
-
-def any_fits(rng):
-    def shape(most):
-        return tuple(rng.integers(2, 14, rng.integers(most)).tolist())
-
-    numbers = list(make.FORMS)
-    units = [make.primary(any_array(rng, (3, *shape(4)), numbers[:6]))]
-    for number in range(rng.integers(1, 4)):
-        rows = int(rng.integers(1, 60))
-        columns = [
-            (f"C{n}", any_array(rng, (rows, *shape(3)), [*numbers, "S5"])) for n in range(rng.integers(1, 7))
-        ]
-        picture = any_array(rng, (rows, *shape(3)), numbers[:6])
-        heap = rng.bytes(rng.choice([0, 5000]))
-        units.append(
-            make.table(columns, f"U{number}", heap)
-            if rng.random() < 0.7
-            else make.image(picture, f"U{number}")
-        )
-    return b"".join(units)
-
-
 @pytest.fixture
 def small_pieces(monkeypatch):
     """So that small files meet split rows, narrow bands and padded chunks."""
@@ -156,42 +123,10 @@ def test_generated_files_match_astropy(tmp_path, seed, request):
                 assert_same(column, np.asarray(hdu.data)[name])
 
 
-def mutated(rng, data):
-    data = bytearray(data)
-    values = [place + 2 for place in range(88, len(data) - 80, 80) if data[place : place + 2] == b"= "]
-    for _ in range(rng.integers(1, 5)):
-        place, count = int(rng.integers(16, max(17, len(data)))), int(rng.choice([1, 7, 80, 2880]))
-        match rng.integers(8):
-            case 0:
-                del data[place:]
-            case 1:
-                del data[place : place + count]
-            case 2:
-                data[place:place] = rng.bytes(count)
-            case 3:
-                data += rng.bytes(count * 30)
-            case 4 | 5 | 6 if values:
-                new = rng.choice(
-                    ["0", "1", "2", "8", "-1", "33", "999", str(HUGE), "T", "'1PE'", "'9X'", "'", ""]
-                )
-                start = rng.choice(values)
-                data[start : start + 20] = new.encode().ljust(20)
-            case _:
-                data[16 + place % 100 : 17 + place % 100] = rng.bytes(1)
-    return bytes(data)
-
-
 @pytest.mark.parametrize("seed", range(16))
 def test_mutated_files_come_back(tmp_path, seed, request):
     if seed % 2:
         request.getfixturevalue("small_pieces")
-    rng, bits = np.random.default_rng([1, seed]), int(2 ** (seed // 2 % 4))
-    originals = [
-        any_fits(rng),
-        any_fits(rng),
-        make.search(levels((4, 64, 2, 24), bits), bits),
-        make.groups([("UU", noise(50))], noise((50, 4, 2, 3))) + TABLE,
-        make.filterbank(rng.bytes(5000), source_name="simulated", nchans=24, nifs=2, nbits=bits, tsamp=1.0),
-    ]
-    for data in originals * 2:
+    rng = np.random.default_rng([1, seed])
+    for data in originals(rng, bits=2 ** (seed // 2 % 4)) * 2:
         round_trip(tmp_path, mutated(rng, data))
