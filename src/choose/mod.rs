@@ -33,6 +33,8 @@ const MANY_REPEATS: usize = 16;
 const ONLY_REPEATS: usize = 256;
 /// A payload this short is mostly headers and tables.
 const SHORT_PAYLOAD: usize = 400;
+/// About what the frame and the tables of `zstd` take, which no entropy shows.
+const ZSTD_FIXED_BYTES: usize = 48;
 /// A rival enters if its estimate is under this many thousandths of the leader's length. On noise, byte planes
 /// take about 1010, and their estimate is good to about 10.
 const CLOSE_ESTIMATE: u64 = 987;
@@ -175,7 +177,7 @@ fn default_for_numbers(race: &mut Race, survey: &Survey) {
     };
     if is_small && repeats_values || race.length() < bytes / orderly {
         race.enter(Codec::ZSTD);
-    } else if promises(race, survey.matched_bytes, CLOSE_ESTIMATE) {
+    } else if promises(race, survey.matched_bytes + ZSTD_FIXED_BYTES, CLOSE_ESTIMATE) {
         race.job.predictor =
             (survey.has_only_runs && !repeats_values && bytes >= ENTROPY_BYTES).then_some(codec::ZSTD_PLANES);
         race.enter(Codec::ZSTD);

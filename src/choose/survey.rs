@@ -185,10 +185,12 @@ fn new_share(job: &Job, length: usize) -> u64 {
     if stretch == 0 {
         return BIT;
     }
-    // Runs are counted already.
+    // Runs are counted already, and zeros are no repeats just because their signs differ.
+    let is_float = job.layout.element().scalar().is_some_and(Scalar::is_float);
     let key = |element: usize| {
         let bytes = &data[element * size..];
-        (bytes[..8] != bytes[size.max(8)..][..8]).then(|| bytes[..key_bytes].as_chunks().0)
+        let is_zeros = is_float && bytes[..key_bytes].iter().all(|byte| byte & 0x7f == 0);
+        (!is_zeros && bytes[..8] != bytes[size.max(8)..][..8]).then(|| bytes[..key_bytes].as_chunks().0)
     };
     let mut tally = Tally::new(elements / stretch + 1);
     (0..elements).step_by(stretch).filter_map(key).for_each(|key| *tally.count(key) += 1);

@@ -40,9 +40,9 @@ pub(crate) fn clear_signs(level: Level, group: &Group, words: &mut [u8]) -> Vec<
 
 /// The signs that a position is expected to have. This is right wherever they stay the same along either axis.
 #[inline(always)]
-fn expected(zeros: &[Zeros], width: usize, position: usize) -> u16 {
+fn expected(zeros: &[Zeros], width: usize, position: usize, column: usize) -> u16 {
     let back = |distance: usize| position.checked_sub(distance).map_or(0, |earlier| zeros[earlier].negative);
-    let beside = if position.is_multiple_of(width) { 0 } else { back(1) ^ back(width + 1) };
+    let beside = if column == 0 { 0 } else { back(1) ^ back(width + 1) };
     (back(width) ^ beside) & zeros[position].all
 }
 
@@ -56,9 +56,11 @@ fn lanes_of(mut lanes: u16) -> impl Iterator<Item = usize> {
 
 /// Writes the positions whose signs are not as expected.
 pub(crate) fn write(out: &mut BitWriter, width: usize, zeros: &[Zeros]) {
-    let positions = (0..zeros.len()).filter(|&position| zeros[position].all != 0);
-    let flips =
-        positions.map(|position| (position, zeros[position].negative ^ expected(zeros, width, position)));
+    let positions =
+        (0..zeros.len()).zip((0..width).cycle()).filter(|&(position, _)| zeros[position].all != 0);
+    let flips = positions.map(|(position, column)| {
+        (position, zeros[position].negative ^ expected(zeros, width, position, column))
+    });
     let flips: Vec<_> = flips.filter(|&(_, flips)| flips != 0).collect();
     out.unsigned(flips.len());
     flips.iter().fold(0, |next, &(position, flips)| {
@@ -83,12 +85,21 @@ pub(crate) fn restore(level: Level, input: &mut BitReader, group: &Group, words:
         }
         next += 1;
     }
-    for position in 0..positions {
-        if zeros[position].all != 0 {
-            zeros[position].negative ^= expected(&zeros, group.width, position);
-            lanes_of(zeros[position].negative)
-                .for_each(|lane| words[(position * LANES + lane + 1) * size - 1] = 0x80);
+    for (position, column) in (0..positions).zip((0..group.width).cycle()) {
+        zeros[position].negative ^= expected(&zeros, group.width, position, column);
+    }
+    #[inline(always)]
+    fn set_signs<W: Register>(zeros: &[Zeros], words: &mut [u8]) {
+        let lanes = Vector::<W::Narrow>::from_array(&std::array::from_fn(|lane| lane as u32));
+        let shifts = Vector::splat(W::BITS - 1) - Vector::<W>::widened(lanes);
+        for (position, zeros) in zeros.iter().enumerate() {
+            let signs = Vector::<W>::splat(zeros.negative.into()) << shifts & 1 << (W::BITS - 1);
+            (Vector::<W>::load(words, position) | signs).store(words, position);
         }
     }
+    vectorized!(level, <S>(size: usize, zeros: &[Zeros] = &zeros, words: &mut [u8]) => match size {
+        4 => set_signs::<S::Narrow>(zeros, words),
+        _ => set_signs::<S::Wide>(zeros, words),
+    });
     Ok(())
 }
