@@ -5,6 +5,7 @@
 #   make test-all             those, and the tests that install packages, cross-build or need other hosts
 #   make lint                 rustfmt, clippy, ruff and mypy
 #   make bench [ARGS=...]     run benches/run.py
+#   make wheels               manylinux2014 wheels, which need no Rust, and the source package, in dist/
 #   make install [PREFIX=...] the plugin, the C library, its header and a pkg-config file; needs no Python
 
 PYTHON ?= python3
@@ -15,11 +16,13 @@ BIN := .venv/bin
 BUILT := $(or $(CARGO_TARGET_DIR),target)/release/libh5radiopack.so
 LIBRARY ?= $(BUILT)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+# As h5plugin/build.rs sets it.
+SONAME := libradiopack.so.0
 SOURCES := Cargo.toml Cargo.lock $(shell find src h5plugin -type f)
 # A file's tests stay on one worker, since they share their costly fixtures.
 PYTEST = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all lint bench library install
+.PHONY: demo test test-all lint bench wheels library install
 .NOTPARALLEL:
 
 # FILE reaches the shell as a variable, so that any name is safe.
@@ -36,11 +39,12 @@ test: .venv/built .venv/extra-test
 	cargo test --locked --workspace
 	$(PYTEST) -m "not slow" $(ARGS)
 
+# .ci/test-arm installs the emulator that a slow test needs too.
 # pytest exits with 5 when ARGS select none of the slow tests.
-test-all: test
-	@.ci/system-packages git
-	$(PYTEST) $(ARGS) -m slow || [ $$? = 5 ]
+test-all: test wheels
+	@.ci/system-packages git libhdf5-openmpi-dev
 	.ci/test-arm
+	$(PYTEST) $(ARGS) -m slow || [ $$? = 5 ]
 
 lint: .venv/built .venv/extra-test .venv/extra-lint
 	cargo fmt --all --check
@@ -56,11 +60,18 @@ lint: .venv/built .venv/extra-test .venv/extra-lint
 bench: .venv/built .venv/extra-bench
 	$(BIN)/python benches/run.py $(ARGS)
 
+wheels: .venv/wheel-tools
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/wheels
+
+# Programs that were linked against release 0.1 ask for libradiopack.so when they start, so that link is not
+# only for the linker.
 install: $(LIBRARY)
-	install -D -m 755 "$(LIBRARY)" "$(DESTDIR)$(PREFIX)/lib/libradiopack.so"
+	install -D -m 755 "$(LIBRARY)" "$(DESTDIR)$(PREFIX)/lib/libradiopack.so.$(VERSION)"
+	ln -sf libradiopack.so.$(VERSION) "$(DESTDIR)$(PREFIX)/lib/$(SONAME)"
+	ln -sf $(SONAME) "$(DESTDIR)$(PREFIX)/lib/libradiopack.so"
 	install -D -m 644 h5plugin/include/radiopack.h "$(DESTDIR)$(PREFIX)/include/radiopack.h"
 	install -d "$(DESTDIR)$(PREFIX)/lib/hdf5/plugin" "$(DESTDIR)$(PREFIX)/lib/pkgconfig"
-	ln -sf ../../libradiopack.so "$(DESTDIR)$(PREFIX)/lib/hdf5/plugin/libradiopack.so"
+	ln -sf ../../$(SONAME) "$(DESTDIR)$(PREFIX)/lib/hdf5/plugin/libradiopack.so"
 	{ echo "prefix=$$(realpath -ms "$(PREFIX)")"; sed 's/@VERSION@/$(VERSION)/' h5plugin/radiopack.pc.in; } \
 	    > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/radiopack.pc"
 
@@ -76,6 +87,10 @@ $(BUILT): $(SOURCES)
 	@.ci/system-packages build-essential python3-venv
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet maturin cffi
+	@touch $@
+
+.venv/wheel-tools: .venv/created
+	$(BIN)/pip install --quiet auditwheel ziglang
 	@touch $@
 
 # An editable install: changes to Python files need no rebuild.

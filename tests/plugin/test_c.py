@@ -84,6 +84,13 @@ def test_pkg_config_gives_the_version(prefix):
     assert found.stdout.strip() == radiopack.__version__
 
 
+def test_programs_ask_for_the_soname(api_test, prefix):
+    assert "Shared library: [libradiopack.so.0]" in run("readelf", "--dynamic", api_test, LC_ALL="C").stdout
+    links = ["libradiopack.so", "libradiopack.so.0", "hdf5/plugin/libradiopack.so"]
+    files = {(prefix / "lib" / link).resolve(strict=True).name for link in links}
+    assert files == {f"libradiopack.so.{radiopack.__version__}"}
+
+
 def test_the_c_writer_under_valgrind(tmp_path, prefix):
     writer = compile_c(WRITER, tmp_path / "writer", prefix, "hdf5", "radiopack")
     folder = run("pkg-config", "--variable=plugindir", "radiopack", PKG_CONFIG_PATH=prefix / "lib/pkgconfig")
