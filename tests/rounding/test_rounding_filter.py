@@ -108,11 +108,10 @@ def test_h5repack_rounds_one_dataset_once(tmp_path, plugin_env, options):
 
 
 @pytest.mark.skipif(not shutil.which("h5cc"), reason="h5cc is not installed")
-def test_from_c(tmp_path, plugin_env):
+def test_from_c(tmp_path, plugin_env, prefix):
     tests = Path(__file__).resolve().parent
-    [library] = Path(radiopack.plugin_path()).glob("lib*.so")
-    include = f"-I{tests.parents[1] / 'h5plugin' / 'include'}"
-    link = [f"-L{library.parent}", f"-l:{library.name}", f"-Wl,-rpath,{library.parent}"]
+    include = f"-I{prefix}/include"
+    link = [f"-L{prefix}/lib", "-lradiopack", f"-Wl,-rpath,{prefix}/lib"]
     build = ["h5cc", "-shlib", "-Wall", "-Werror", include, tests / "rounding.c", *link, "-o", "rounding"]
     subprocess.run(build, cwd=tmp_path, check=True)
     subprocess.run([tmp_path / "rounding"], cwd=tmp_path, env=plugin_env, check=True)
