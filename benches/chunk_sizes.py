@@ -73,7 +73,6 @@ def memory_row(report, data, name):
             with processes(1) as fresh:
                 added = fresh.apply(memory_of, call)
             cells.append(report.at_most(f"{label(name)}, memory to {way} {size} MiB", added, limit, ".0f"))
-        cells.append(f"≤ {limit}")
     return cells
 
 
@@ -83,9 +82,11 @@ def run(report):
     cases = [(name, through_filter, "") for name in (CONTROL, *SETTINGS)]
     cases += [(name, through_functions, "without HDF5, ") for name in ("fast", "default")]
     times = [row for case in cases for row in time_rows(report, data, *case)]
-    header = [f"time per byte, {BASE} = 1 (target: ≤ {FACTOR})", f"MB/s at {BASE}"]
+    header = [f"time per byte, {BASE} = 1", f"MB/s at {BASE}"]
     header += [size for size in SHAPES if size != BASE]
     memory = ["memory beyond input and output, MiB"]
-    memory += [cell for size in MEMORY_CHUNKS_MIB for cell in (f"{size} MiB: write", "read", "target")]
+    memory += [cell for size in MEMORY_CHUNKS_MIB for cell in (f"{size} MiB: write", "read")]
     memories = table(memory, [memory_row(report, data, name) for name in SETTINGS])
-    report.publish("benchmarks.md", "chunks", table(header, times), memories)
+    report.show("every setting", table(header, times), memories)
+    presets = [f"{label(name)}, {way}" for name in ("fast", "default") for way in ("write", "read")]
+    report.publish("chunks", table(header, (row for row in times if row[0] in presets)))

@@ -1,5 +1,6 @@
 """Our presets and codecs beside their peers, on every array."""
 
+import csv
 import sys
 from dataclasses import dataclass
 from statistics import geometric_mean
@@ -39,9 +40,10 @@ class Row:
     def pace(self, method, way, peer=BITSHUFFLE_LZ4):
         return self.speed(method, way) / self.speed(peer, way)
 
-    def is_among(self, group):
-        kind = "real model" if self.array.is_model else "real observed"
-        return group == "all" or (group == kind and not self.array.is_simulated)
+    @property
+    def group(self):
+        origin = "simulated" if self.array.is_simulated else "real"
+        return f"{origin} {'model' if self.array.is_model else 'observed'}"
 
 
 def measure(array):
@@ -63,35 +65,36 @@ def means(rows, methods):
     }
 
 
-def summary(title, found):
-    _, *peer = found[BITSHUFFLE_LZ4]
+def summary(found):
+    """A row for each preset and peer, and a column of sizes and one of speeds for each group."""
+
+    def cells(group, method):
+        if method not in group:
+            return ["", ""]
+        (size, *speeds), (_, *peer) = group[method], group[BITSHUFFLE_LZ4]
+        return [f"{size:.1f}%", " / ".join(f"{a / b:.2f}" for a, b in zip(speeds, peer, strict=True))]
+
+    methods = [name for name in (*PRESETS, *COMPRESSORS) if any(name in group for group in found.values())]
     lines = (
         [
-            f"radiopack {label(method)}" if method in SETTINGS else method,
-            f"{size:.1f}",
-            *(f"{speed:.0f}" for speed in speeds),
-            *(f"{speed / theirs:.2f}" for speed, theirs in zip(speeds, peer, strict=True)),
+            label(name) if name in PRESETS else name,
+            *(c for group in found.values() for c in cells(group, name)),
         ]
-        for method, (size, *speeds) in found.items()
+        for name in methods
     )
-    return table([title, "size, %", "write, MB/s", "read, MB/s", "write, Bitshuffle = 1", "read"], lines)
+    return table(["", *(cell for title in found for cell in (f"{title}: size", "write / read"))], lines)
 
 
-def speed_targets(report, rows):
+def check_speeds(report, rows):
     for name, setting in SETTINGS.items():
-        paces = [[row.pace(name, way) for row in rows] for way in WAYS]
-        cases = [
-            ("mean", geometric_mean, (setting.write, setting.read)),
-            ("slowest array", min, setting.slowest),
-        ]
-        for case, reduce, limits in (case for case in cases if case[2]):
-            line = [f"{label(name)}, {case}"]
-            for way, values, limit in zip(WAYS, paces, limits, strict=True):
-                line += [report.at_least(f"{line[0]}, {way}", reduce(values), limit), f"≥ {limit}"]
-            yield line
+        for way, mean, slowest in zip(WAYS, (setting.write, setting.read), setting.slowest, strict=True):
+            paces = [row.pace(name, way) for row in rows]
+            report.at_least(f"{label(name)}, mean {way}", geometric_mean(paces), mean)
+            if slowest:
+                report.at_least(f"{label(name)}, slowest {way}", min(paces), slowest)
 
 
-def size_targets(report, rows):
+def check_sizes(report, rows):
     """The means, then the array that is nearest to its own target, and any others that miss theirs."""
     for name, setting in SETTINGS.items():
         ratios = [
@@ -102,7 +105,7 @@ def size_targets(report, rows):
         cases = [
             (f"mean of {group} arrays", geometric_mean(values), limit)
             for group, limit in setting.mean.items()
-            if (values := [ratio for row, ratio in ratios if row.is_among(group)])
+            if (values := [ratio for row, ratio in ratios if group in ("all", row.group)])
         ]
         singles = [
             (row.name, ratio, limit)
@@ -111,77 +114,58 @@ def size_targets(report, rows):
         ]
         singles.sort(key=lambda case: case[2] / case[1])
         for case, ratio, limit in cases + singles[:1] + [case for case in singles[1:] if case[1] > case[2]]:
-            checked = report.at_most(f"{label(name)}, size, {case}", ratio, limit, ".3f")
-            yield [f"{label(name)}, {case}", setting.against, checked, f"≤ {limit}"]
+            report.at_most(f"{label(name)}, size over {setting.against}, {case}", ratio, limit, ".3f")
 
 
-def sizes(rows):
-    methods = [*PRESETS, *COMPRESSORS]
-    for row in rows:
-        cells = {method: f"{row.size(method):.2f}" for method in methods if method in row.trips}
-        smallest = min(cells.values(), key=float)
-        texts = (cells.get(method, "") for method in methods)
-        origin = "" if row.array.is_simulated else " (real)"
-        yield [row.name + origin, *(f"**{text}**" if text == smallest else text for text in texts)]
+def write_csv(rows, path):
+    with open(path, "w", newline="") as file:
+        out = csv.writer(file, lineterminator="\n")
+        out.writerow(["array", "group", "method", "size_percent", "write_mb_per_s", "read_mb_per_s"])
+        for row in rows:
+            for method in row.trips:
+                name = f"radiopack {label(method).replace('`', '')}" if method in SETTINGS else method
+                speeds = (f"{row.speed(method, way):.0f}" for way in WAYS)
+                out.writerow([row.array.name, row.group, name, f"{row.size(method):.3f}", *speeds])
 
 
 def losses(rows):
-    def listed(claim, cases):
-        return f"- {claim}: " + (", ".join(f"{name} ({text})" for name, text in cases) or "none") + "."
-
     for name, setting in PRESETS.items():
-        ratios = [(row, row.size(name) / row.size(setting.against)) for row in rows]
-        named = setting.against == BEST_PEER
-        yield listed(
-            f"`{name}` is larger than {setting.against}",
-            [
-                (r.name, f"{ratio:.3f}" + f" of {r.best_peer}" * named)
-                for r, ratio in ratios
-                if ratio > 1.0005
-            ],
-        )
-    for name, peer in (("fast", BITSHUFFLE_LZ4), ("default", "pcodec")):
+        ratios = [(row.name, row.size(name) / row.size(setting.against)) for row in rows]
+        if larger := [f"{array} ({ratio:.3f})" for array, ratio in ratios if ratio > 1.0005]:
+            yield f"- `{name}` is larger than {setting.against} on {', '.join(larger)}."
+    for name, peer in (("fast", BITSHUFFLE_LZ4), ("default", BITSHUFFLE_LZ4), ("default", "pcodec")):
         for way in WAYS:
-            paces = [(row.name, row.pace(name, way, peer)) for row in rows]
-            yield listed(
-                f"`{name}` {way}s more slowly than {peer}", [(n, f"{p:.2f}") for n, p in paces if p < 1]
-            )
-    for name in ("default", "max"):
-        for way in WAYS:
-            paces = {row.name: row.pace(name, way) for row in rows}
+            paces = {row.name: row.pace(name, way, peer) for row in rows}
             slowest, count = min(paces, key=paces.get), sum(pace < 1 for pace in paces.values())
-            yield (
-                f"- `{name}` {way}s more slowly than {BITSHUFFLE_LZ4} on {count} of {len(rows)} arrays;"
-                f" its worst is {slowest} ({paces[slowest]:.3f})."
-            )
+            if count:
+                yield (
+                    f"- `{name}` {way}s more slowly than {peer} on {count} of {len(rows)} arrays,"
+                    f" at worst on {slowest} ({paces[slowest]:.2f})."
+                )
 
 
 def run(report):
     rows = [measure(array) for array in report.arrays()]
-    real = sum(not row.array.is_simulated for row in rows)
-    groups = {f"All {len(rows)} arrays ({len(rows) - real} simulated, {real} real)": rows}
-    if models := [row for row in rows if row.array.is_model and CASACORE in row.trips]:
-        groups[f"The {len(models)} complex64 sky models among them"] = models
-    found = {title: means(group, [*SETTINGS, *PEERS]) for title, group in groups.items()}
-    chart.draw(found, report.image("size-speed.png"))
+    groups = {
+        "real observations": [row for row in rows if row.group == "real observed"],
+        "simulated observations": [row for row in rows if row.group == "simulated observed"],
+        "sky models": [row for row in rows if row.array.is_model],
+    }
+    found = {
+        f"{len(group)} {title}": means(group, [*PRESETS, *PEERS]) for title, group in groups.items() if group
+    }
+    # Real observations, where there are any, stand in for the simulated ones.
+    charted = dict(list(found.items())[:: 2 if len(found) == len(groups) else 1])
+    chart.draw(charted, report.path("images/size-speed.png"))
+    write_csv(rows, report.path("benchmarks.csv"))
 
-    page = "benchmarks.md"
-    report.publish(page, "hardware", f"{report.measured_on()} {report.peer_versions()}")
-    report.publish(page, "summary", *(summary(*group) for group in found.items()))
-    report.publish(
-        page,
-        "targets",
-        table(["speed, Bitshuffle = 1", "write", "target", "read", "target"], speed_targets(report, rows)),
-        table(["size", "against", "ratio", "target"], size_targets(report, rows)),
-    )
-    report.publish(page, "sizes", table(["size, %", *map(label, PRESETS), *COMPRESSORS], sizes(rows)))
-    speeds = (
-        [row.name, *(f"{row.speed(BITSHUFFLE_LZ4, way):.0f}" for way in WAYS)]
-        + [f"{row.pace(name, way):.2g}" for name in PRESETS for way in WAYS]
-        for row in rows
-    )
-    header = ["", "Bitshuffle write, MB/s", "read"] + [
-        c for name in PRESETS for c in (f"`{name}` write", "read")
-    ]
-    report.publish(page, "speeds", table(header, speeds))
-    report.publish(page, "losses", "\n".join(losses(rows)))
+    speeds = (geometric_mean(row.speed(BITSHUFFLE_LZ4, way) for row in rows) for way in WAYS)
+    notes = ["Over all arrays, Bitshuffle + LZ4 writes {:.0f} MB/s and reads {:.0f}.".format(*speeds)]
+    if ratios := [r.size("default") / r.size(CASACORE) for r in groups["sky models"] if CASACORE in r.trips]:
+        share = geometric_mean(ratios)
+        notes.append(f"On the {len(ratios)} complex64 models, `default` takes {share:.2f} of Sisco's size.")
+    report.publish("hardware", f"{report.measured_on()} {report.peer_versions()}")
+    report.publish("summary", summary(found), " ".join(notes))
+    report.publish("losses", "\n".join(losses(rows)))
+    check_speeds(report, rows)
+    check_sizes(report, rows)

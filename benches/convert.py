@@ -120,10 +120,10 @@ def memory_rows(report, source, target):
 
 def run(report: Report) -> None:
     h5repack = "h5repack " + execute(["h5repack", "--version"])[1].stdout.split()[-1]
-    speed = ["source", h5repack, "`convert`, 2 threads", "speed ratio (≥ 1)", "h5repack's size", "our size"]
-    memory = [f"peak memory on 2 threads, MiB (≤ {MEMORY_MIB})"]
+    speed = ["source", h5repack, "`convert`, 2 threads", "speed ratio", "h5repack's size", "our size"]
+    memory = ["peak memory, MiB"]
     memory += [f"{size} MiB{label}" for size in SIZES_MIB for label in ("", ", `--time-minor`")]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "source.h5"), Path(folder, "target.h5")
         tables = table(speed, speed_rows(report, *files)), table(memory, memory_rows(report, *files))
-    report.publish("convert.md", "convert", *tables, report.measured_on())
+    report.publish("convert", *tables)

@@ -50,7 +50,7 @@ def speedups(array, settings):
 
 def run(report):
     if (os.cpu_count() or 1) < 2:
-        return report.publish("python.md", "cores", "This machine has only one core.")
+        return report.show("cores", "This machine has only one core.")
     rows = []
     for label, settings in FILTERS.items():
         rows.append([label])
@@ -59,4 +59,4 @@ def run(report):
             cells = (report.at_least(f"two cores, {label}, {name}, {way}", r, TARGET) for way, r in ratios)
             rows[-1].append(" / ".join(cells))
     header = ["write / read on two cores, h5py = 1", *(f"`{name}`" for name in NAMES)]
-    report.publish("python.md", "cores", table(header, rows), report.measured_on())
+    report.publish("cores", table(header, rows))

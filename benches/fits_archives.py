@@ -205,14 +205,15 @@ def comparison(report, real, folder):
     if real:
         columns = {method: [trips[method] for _, trips in found.values()] for method in METHODS}
         sums = {m: Trip(*np.sum(c, axis=0)[:3]) if all(c) else None for m, c in columns.items()}
-        together = {"these files together": (sum(size for size, _ in found.values()), sums)} | together
+        together = {f"{len(real)} real files": (sum(size for size, _ in found.values()), sums)} | together
         share = sums["`default`"].size / sums["xz -6"].size
-        print(
-            "size against xz:", report.at_most("size against xz", share, SHARE_OF_XZ, ".3f"), file=sys.stderr
-        )
-    sizes = table(["size in %", "kB", *METHODS], (size_row(n, *f) for n, f in (found | together).items()))
+        report.at_most("size against xz", share, SHARE_OF_XZ, ".3f")
+    report.show(
+        "each file", table(["size in %", "kB", *METHODS], (size_row(n, *f) for n, f in found.items()))
+    )
+    sizes = table(["size in %", "kB", *METHODS], (size_row(n, *f) for n, f in together.items()))
     speeds = table(["MB/s, in / out", *METHODS], (speed_row(n, *f) for n, f in together.items()))
-    report.publish("fits.md", "fits", sizes, speeds, report.measured_on())
+    report.publish("fits", sizes, speeds)
 
 
 def measured(*arguments):
@@ -254,9 +255,10 @@ def main():
         metavar="MIB",
         help="instead, memory on files of 2 GiB or this size; takes three times that in TMPDIR",
     )
-    parser.add_argument("--update-docs", action="store_true", help="rewrite the figures in docs/fits.md")
+    parser.add_argument("--update-docs", action="store_true", help="rewrite the figures in docs/")
     arguments = parser.parse_args()
-    report, real = Report(None, None, arguments.update_docs), {}
+    report, real = Report(arguments.update_docs), {}
+    print(report.measured_on())
     for path in sorted(filter(os.path.isfile, arguments.real.iterdir())) if arguments.real else ():
         with open(path, "rb") as stream:
             real |= {f"`{path.name}`": path} if format_of(stream) else {}
@@ -264,13 +266,10 @@ def main():
         if arguments.large:
             rows = [large_row(report, make, arguments.large, Path(folder)) for make in (search, spectra)]
             header = ["the whole command", "MB/s, in / out", "speed in, gzip -6 = 1", "peak MiB, in / out"]
-            report.publish("fits.md", "large", table(header, rows))
+            report.publish("large", table(header, rows))
         else:
             comparison(report, real, Path(folder))
-    print(
-        "", *(f"missed: {line}" for line in report.missed), f"{len(report.missed)} targets missed", sep="\n"
-    )
-    return 1 if report.missed else 0
+    return report.verdict()
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ def run(report):
     images = errors | {"thermal noise": field.noise}
     rms = {name: np.array([field.image(error[:n]).std() for n in counts]) for name, error in images.items()}
     changes = dict(zip(errors, field.flux_changes(list(errors.values())), strict=True))
-    draw(field, trials, errors, counts, rms, changes, report.image("imaging.png"))
+    draw(field, trials, errors, counts, rms, changes, report.path("images/imaging.png"))
 
     labels = [f"fraction {FRACTION:g}", f"tolerance {TOLERANCE:g} Jy", f"Dysco, {BITS} bits"]
     labels += [f"no noise, tolerance {tolerance:g} Jy" for tolerance in (TOLERANCE, FINE_TOLERANCE)]
@@ -154,7 +154,7 @@ def run(report):
         f"Sizes are held against Dysco's at equal added variance. From 1 dump to {DUMPS}, "
         f"the image's thermal noise falls by {rms['thermal noise'][0] / rms['thermal noise'][-1]:.1f}."
     )
-    report.publish("rounding.md", "imaging", table(header, rows), caption, *real_arrays(report))
+    report.publish("imaging", table(header, rows), caption, *real_arrays(report))
 
 
 def real_arrays(report):

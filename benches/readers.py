@@ -197,15 +197,10 @@ def rows_of(report, name, reader, folder):
         seconds = least(
             {kind: partial(cpu_seconds, work[kind][step]) for kind in paths}, rounds=3, patience=1
         )
-        yield [f"{name}: {title}", *(f"{1000 * value:.0f} ms" for value in seconds.values())]
+        yield [f"{name}: {title}", *(f"{1000 * value:.0f}" for value in seconds.values())]
     before, auto, bulk = map(os.path.getsize, paths.values())
-    ratio = report.at_most(f"{name}, size of auto over bulk", auto / bulk, SIZE_TARGET, ".3f")
-    yield [
-        f"{name}: size",
-        f"{before / MIB:.1f} MiB",
-        f"{auto / MIB:.1f} MiB, {ratio} of `bulk`",
-        f"{bulk / MIB:.1f} MiB",
-    ]
+    report.at_most(f"{name}, size of auto over bulk", auto / bulk, SIZE_TARGET, ".3f")
+    yield [f"{name}: size, MiB", *(f"{size / MIB:.1f}" for size in (before, auto, bulk))]
 
 
 def run(report):
@@ -218,5 +213,5 @@ def run(report):
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             rows += rows_of(report, name, reader, Path(folder))
-    header = ["CPU time, on simulated files", "before", "`auto`", "`bulk`"]
-    report.publish("convert.md", "readers", table(header, rows), report.measured_on())
+    header = ["CPU time, ms", "before", "`auto`", "`bulk`"]
+    report.publish("readers", table(header, rows))

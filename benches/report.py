@@ -1,14 +1,16 @@
-"""Figures beside their targets, as Markdown: printed, and on request written into the docs."""
+"""Figures as Markdown: printed beside their targets, and on request written into the docs without them."""
 
 import os
 import platform
 import re
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 
 ROOT = Path(__file__).resolve().parent.parent
+PAGE = ROOT / "docs/benchmarks.md"
 PEER_PACKAGES = ("bitshuffle", "hdf5plugin", "pcodec", "python-casacore")
 
 
@@ -28,36 +30,51 @@ def has_avx512():
     return "avx512vbmi" in cpu_info("flags").split()
 
 
+class Check(NamedTuple):
+    what: str
+    figure: str
+    target: str
+    met: bool
+
+
 class Report:
-    def __init__(self, arrays, real_arrays, update_docs):
+    def __init__(self, update_docs, arrays=list, real_arrays=list, real_files=()):
         """The arrays come from functions, so that only the sections that want them pay for them."""
-        self.arrays, self.real_arrays, self.update_docs, self.missed = arrays, real_arrays, update_docs, []
+        self.arrays, self.real_arrays, self.real_files = arrays, real_arrays, real_files
+        self.update_docs, self.checks = update_docs, []
 
     def at_least(self, what, value, target, style=".2f"):
-        """`value` as text, which says so if it misses `target`."""
-        return self._checked(what, format(value, style), value >= target, f"at least {target:g}")
+        """`value` as text. The verdict holds it against `target`."""
+        self.checks.append(Check(what, format(value, style), f"≥ {target:g}", value >= target))
+        return self.checks[-1].figure
 
     def at_most(self, what, value, target, style=".2f"):
-        return self._checked(what, format(value, style), value <= target, f"at most {target:g}")
+        self.checks.append(Check(what, format(value, style), f"≤ {target:g}", value <= target))
+        return self.checks[-1].figure
 
-    def _checked(self, what, text, met, target):
-        if not met:
-            self.missed.append(f"{what}: {text}, for a target of {target}")
-        return text if met else f"**{text}** (missed)"
+    def verdict(self):
+        """Prints every target, the missed ones last, and gives the exit status."""
+        checks = sorted(self.checks, key=lambda check: not check.met)
+        rows = ([what, figure, target, "met" if met else "missed"] for what, figure, target, met in checks)
+        missed = sum(not check.met for check in checks)
+        self.show("targets", table(["", "measured", "target", ""], rows), f"{missed} targets missed")
+        return 1 if missed else 0
 
-    def image(self, name):
-        """Where to draw it."""
-        folder = ROOT / ("docs/images" if self.update_docs else "target/bench")
-        folder.mkdir(parents=True, exist_ok=True)
-        return folder / name
+    def path(self, name):
+        """Where to write a chart or a file of results."""
+        path = ROOT / ("docs" if self.update_docs else "target/bench") / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
 
-    def publish(self, page, block, *paragraphs):
-        text = "\n\n".join(paragraphs)
-        print(f"\n## {block}\n\n{text}", flush=True)
+    def show(self, title, *paragraphs):
+        print(f"\n## {title}", *paragraphs, sep="\n\n", flush=True)
+
+    def publish(self, block, *paragraphs):
+        self.show(block, *paragraphs)
         if self.update_docs:
-            path, start, end = ROOT / "docs" / page, f"<!-- generated: {block} -->", "<!-- end -->"
-            before, rest = path.read_text().split(start)
-            path.write_text(f"{before}{start}\n{text}\n{rest[rest.index(end) :]}")
+            start, text = f"<!-- generated: {block} -->", "\n\n".join(paragraphs)
+            before, rest = PAGE.read_text().split(start)
+            PAGE.write_text(f"{before}{start}\n{text}\n{rest[rest.index('<!-- end -->') :]}")
 
     def measured_on(self):
         flags = cpu_info("flags").split()

@@ -56,7 +56,7 @@ def sizes(report: Report) -> str:
         lead = row["Bitshuffle"] - row["radiopack"]
         report.at_least(f"lead over Bitshuffle at f = {label(fraction)}", lead, LEAD_POINTS, ".1f")
         rows.append([label(fraction), *(f"{size:.1f}%" for size in row.values()), f"{in_paper}%"])
-    draw(found, report.image("rounding.png"))
+    draw(found, report.path("images/rounding.png"))
     header = ["f", *FILTERS, "Bitshuffle in the paper, on real data"]
     return "Size of the simulated `chime_int` after `round_visibilities`:\n\n" + table(header, rows)
 
@@ -143,5 +143,5 @@ def full_covariance() -> str:
 
 
 def run(report: Report) -> None:
-    parts = [sizes(report), speeds(report), memory(report), full_covariance()]
-    report.publish("rounding.md", "rounding", *parts, report.measured_on())
+    report.publish("rounding", sizes(report), speeds(report))
+    report.show("memory and full covariance", memory(report), full_covariance())

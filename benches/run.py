@@ -12,6 +12,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", BLOSC_NTHREADS=
 
 SECTIONS = {
     "peers": "comparison",
+    "companions": "companions",
     "simd": "simd",
     "threads": "threads",
     "cores": "every_core",
@@ -19,6 +20,7 @@ SECTIONS = {
     "xor": "xor",
     "rounding": "rounding",
     "imaging": "imaging",
+    "files": "real_files",
     "tolerance": "tolerance",
     "convert": "convert",
     "readers": "readers",
@@ -35,6 +37,7 @@ def main():
     sections = f"any of {', '.join(SECTIONS)}; by default all but the last three"
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=sections)
     parser.add_argument("--real", type=Path, metavar="DIR", help="also measure the arrays in DIR/*.h5")
+    parser.add_argument("--files", type=Path, metavar="DIR", help="convert the HDF5 files in DIR")
     parser.add_argument("--only", metavar="NAME,...", help="limit peers, simd and tolerance to these arrays")
     parser.add_argument("--update-docs", action="store_true", help="rewrite the figures and charts in docs/")
     arguments = parser.parse_intermixed_args()
@@ -54,14 +57,13 @@ def main():
     def arrays():
         return [simulated(name) for name in ARRAYS if name in wanted] + real_arrays()
 
-    report = Report(arrays, real_arrays, arguments.update_docs)
+    whole_files = sorted(arguments.files.iterdir()) if arguments.files else []
+    report = Report(arguments.update_docs, arrays, real_arrays, whole_files)
+    print(report.measured_on())
     for name in arguments.sections or usual:
         seconds, _ = timed(importlib.import_module(SECTIONS[name]).run, report)
         print(f"{name} took {seconds:.0f} s", file=sys.stderr)
-    print(
-        "", *(f"missed: {line}" for line in report.missed), f"{len(report.missed)} targets missed", sep="\n"
-    )
-    return 1 if report.missed else 0
+    return report.verdict()
 
 
 if __name__ == "__main__":

@@ -40,4 +40,4 @@ def run(report):
         means = np.exp(np.log(paces).mean(axis=0))
         rows.append([f"`{level}`", *(f"{write:.2f} / {read:.2f}" for write, read in means)])
     header = ["`RADIOPACK_SIMD`", *(f"{label(preset)}, write / read" for preset in PRESETS)]
-    report.publish("benchmarks.md", "simd", table(header, rows))
+    report.publish("simd", table(header, rows))

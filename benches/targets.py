@@ -16,7 +16,7 @@ class Setting:
     against: str
     write: float
     read: float
-    slowest: tuple[float, float] | None = None
+    slowest: tuple[float, float] = (0, 0)
     each: float | None = None
     # For simulated arrays, in place of `each`.
     named: dict = field(default_factory=dict)

@@ -60,13 +60,11 @@ def row(report, pair, name, chunks):
 
 def run(report):
     if (os.cpu_count() or 1) < 2:
-        return report.publish("benchmarks.md", "threads", "This machine has only one core.")
+        return report.show("threads", "This machine has only one core.")
     parts = ((name, simulated(name).data[:length]) for name, length in CHUNKS)
     chunks = {f"`{name}`, {chunk.nbytes / MIB:.0f} MiB": chunk for name, chunk in parts}
     with processes(2, join, multiprocessing.get_context("spawn").Barrier(2)) as pair:
         rows = [row(report, pair, name, chunks) for name in SETTINGS]
-    header = [f"two processes = 1 (target: ≥ {TARGET})"]
+    header = ["two processes = 1"]
     header += [cell for title in chunks for cell in (f"{title}: write", "read")]
-    report.publish(
-        "benchmarks.md", "threads", table(header, rows), "Two threads wrote the same bytes as one."
-    )
+    report.show("threads", table(header, rows), "Two threads wrote the same bytes as one.")

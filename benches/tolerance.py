@@ -122,4 +122,4 @@ def run(report):
     for label, mean in means.items():
         report.at_most(f"mean size at {label}, over the best peer's", mean, BOUNDS[label], ".3f")
     rows.append(["geometric mean", *(f"{mean:.2f} of the best" for mean in means.values())])
-    report.publish("rounding.md", "tolerance", table(["tolerance / RMS", *BOUNDS], rows))
+    report.publish("tolerance", table(["tolerance / RMS", *BOUNDS], rows))

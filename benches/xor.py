@@ -97,6 +97,5 @@ def run(report: Report) -> None:
             " times the speed.",
         ]
     )
-    report.publish(
-        "benchmarks.md", "xor", table(header, (result.row() for result in forced + others)), answers
-    )
+    report.show("each method", table(header, (result.row() for result in forced + others)))
+    report.publish("xor", answers)
