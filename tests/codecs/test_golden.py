@@ -17,7 +17,7 @@ from reference import frame, stream
 INDEX = golden.index()
 FITTED = [name for name in INDEX if name.startswith("chunks/fitted-")]
 # The first lines of the index, as they were when a format version was frozen. Add entries; never change one.
-FROZEN = {184: "a0985ddc055bfbdcbfbe004d"}
+FROZEN = {184: "a0985ddc055bfbdcbfbe004d", 263: "4f553830c741f55d1f9321b6"}
 
 READ_ALL = """
 import json, golden

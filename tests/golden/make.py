@@ -175,7 +175,7 @@ def hdf5_file(name, datasets):
             file.create_dataset(path, data=array, chunks=chunks, **options)
     with h5py.File(image) as file:
         for path, (array, options) in sorted(datasets.items()):
-            is_lossy = options["compression"].fraction > 0
+            is_lossy = bool(options["compression"].fraction or options["compression"].tolerance)
             assert (file[path][...].tobytes() != array.tobytes()) == is_lossy, path
             expected.append(file[path][...] if is_lossy else array)
     return f"files/{name}.h5", image.getvalue(), expected
@@ -214,6 +214,16 @@ def files():
             "diagonal": (radiopack.round_visibilities(vis, *inputs, **lossy), using()),
             "full": (radiopack.round_visibilities(vis, *inputs, **lossy, covariance="full"), using()),
             "weights": (radiopack.round_by_weights(power, 0.01, fraction=1e-3), using()),
+        },
+    )
+    yield hdf5_file(
+        "version-2",
+        {
+            "default": (model, using()),
+            "max": (model, using("max")),
+            "flags": (signal((5, 60)) > 0, using()),
+            "tolerance": (power, using(tolerance=2.5e-3)),
+            "tolerance-of-counts": (counts, using(tolerance=40)),
         },
     )
 
