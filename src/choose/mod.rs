@@ -126,7 +126,7 @@ fn promises(race: &Race, estimate: usize, margin: u64) -> bool {
 fn default_for_numbers(race: &mut Race, survey: &Survey) {
     let bytes = race.job.data.len();
     let is_small = bytes <= SMALL_BYTES;
-    // Short indices have a race of their own, which leaves nothing for the other codecs to find.
+    // Short indices have a race of their own, which leaves little for the other codecs to find.
     if survey.has_few_values
         && race.enter(Codec::DICTIONARY)
         && race.payload().is_some_and(codec::has_short_indices)
@@ -134,6 +134,10 @@ fn default_for_numbers(race: &mut Race, survey: &Survey) {
         // On a small chunk the headers of the parts may outweigh their gain.
         if is_small && race.length() < SHORT_PAYLOAD {
             race.enter(Codec::ZSTD);
+        }
+        // A sky model or an image on a coarse grid has few values too.
+        if race.length() > bytes / ONLY_REPEATS && survey::is_gradual(&race.job) {
+            race.enter(Codec::FITTED);
         }
         return;
     }

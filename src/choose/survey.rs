@@ -32,6 +32,9 @@ const PREDICTION_GAIN: u64 = BIT / 12;
 const ALIKE_PLANES: u64 = BIT / 4;
 /// So many places along each axis tell a curve from noise.
 const SMOOTH_PLACES: usize = 24;
+/// So many pairs of floats tell small changes from random ones, whose squares are at least this much larger.
+const GRADUAL_PLACES: usize = 256;
+const GRADUAL_FACTOR: f64 = 2.0;
 /// One part in this many of an opaque chunk is packed as a trial, which is repetitive if it shrinks by the factor below.
 const TRIED_SHARE: usize = 16;
 const REPETITIVE: usize = 12;
@@ -251,6 +254,27 @@ pub(super) fn is_smooth(job: &Job) -> bool {
         });
         2 * votes.count() > SMOOTH_PLACES
     })
+}
+
+/// Whether floats change by small steps along some axis, where they change at all. Flags and weights jump.
+pub(super) fn is_gradual(job: &Job) -> bool {
+    let (number, size): (fn(&[u8], usize) -> f64, _) = match job.layout.element().scalar() {
+        Some(Scalar::F32) => (|data, place| f32::from_le_bytes(data.as_chunks().0[place]).into(), 4),
+        Some(Scalar::F64) => (|data, place| f64::from_le_bytes(data.as_chunks().0[place]), 8),
+        _ => return false,
+    };
+    let count = job.data.len() / size;
+    let places: Vec<_> = spread(count, GRADUAL_PLACES.min(count)).collect();
+    let mean_square_change = |other: &dyn Fn(usize) -> usize| {
+        let change = |pair: usize| number(job.data, places[pair]) - number(job.data, other(pair) % count);
+        let changes = (0..places.len()).map(change).filter(|change| change.is_normal());
+        let (sum, pairs) =
+            changes.fold((0.0, 0.0), |(sum, pairs), change| (sum + change * change, pairs + 1.0));
+        sum / pairs
+    };
+    let at_random = mean_square_change(&|pair| places[(pair + places.len() / 3) % places.len()]);
+    (axes(job.layout).iter())
+        .any(|axis| GRADUAL_FACTOR * mean_square_change(&|pair| places[pair] + axis.stride) < at_random)
 }
 
 /// Whether `zstd` shrinks the start of a chunk of opaque elements so far that no field can be noise.

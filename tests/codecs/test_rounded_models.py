@@ -26,8 +26,9 @@ def grids(model, powers):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_coarser_grid_is_never_much_larger(seed):
-    sizes = np.array([len(encode(rounded)) for rounded in grids(sky_model(seed), range(-22, -1))])
+@pytest.mark.parametrize("part", [np.asarray, np.real, np.abs])
+def test_a_coarser_grid_is_never_much_larger(seed, part):
+    sizes = np.array([len(encode(rounded)) for rounded in grids(part(sky_model(seed)), range(-22, -1))])
     assert (sizes <= 1.03 * np.minimum.accumulate(sizes)).all(), sizes.tolist()
 
 

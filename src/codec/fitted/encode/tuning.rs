@@ -333,6 +333,8 @@ pub(super) mod rounded {
     /// A coarse grid hides the fringes, but neighbours then leave no more than the rounding's own noise.
     pub const NOISELESS_BITS: f64 = 2.0;
     pub const LEAST_GAIN: f64 = 0.3;
+    /// On a finer grid, real numbers that are so predictable are mostly weights. Coarse weights go to `dictionary`.
+    pub const COARSE: f64 = 7.0;
     /// Time, frequency and baseline. Each pair of them costs the time of packing the chunk.
     pub const LONGEST_AXES: usize = 3;
     /// A window amplifies the rounding's noise, so a coarse grid may prefer a small one.

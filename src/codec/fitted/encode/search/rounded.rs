@@ -18,8 +18,8 @@ pub(super) fn is_signal(chunk: &Chunk, grid: Grid, scores: &[AxisScore]) -> bool
     let gain = scores.iter().map(|score| -score.gain).fold(0.0, f64::max);
     let is_complex = Numbers::plain(chunk.job.layout, true).elements.parts == 2;
     let is_smooth = scores.iter().any(|score| score.extrapolates && -score.gain > CLEAR_GAIN);
-    // Real numbers that are this predictable are mostly weights or flags.
-    let is_exact = is_complex && gain > LEAST_GAIN && grid.depth - gain < NOISELESS_BITS;
+    let is_exact =
+        (is_complex || grid.depth < COARSE) && gain > LEAST_GAIN && grid.depth - gain < NOISELESS_BITS;
     // Grids that differ within a chunk follow its noise.
     !chunk.gridded && grid.depth < DEEPEST && (is_smooth || is_exact)
 }
