@@ -158,8 +158,8 @@ def test_inspect_shows_size_chunks_rounding_and_codecs():
     vis = json.loads(run("inspect", "b.h5", "--json").stdout)["datasets"][-1]
     assert (vis["path"], vis["bytes"], vis["stored_bytes"]) == ("/vis", 24 * 16 * 15 * 8, len(chunk))
     assert (vis["chunks"], vis["codecs"], vis["rounding"]["fraction"]) == ([24, 16, 15], {codec: 1}, 0.01)
-    row = run("inspect", "b.h5").stdout.splitlines()[-1]
-    assert all(cell in row for cell in ("/vis", "24x16x15", "radiopack max", "f = 0.01", f"{codec} 1"))
+    _, row = run("inspect", "b.h5").stdout.split("\n/vis ")
+    assert all(cell in row for cell in ("24x16x15", "radiopack max", "f = 0.01", f"{codec} 1"))
 
 
 def test_bench_measures_what_convert_would_store(folder):

@@ -19,6 +19,7 @@ def pack(array, **options):
 
 def test_the_format_page_is_enough_for_every_feature():
     arrays = ARRAYS | {f"direct-{name}": direct_arrays(2560)[name] for name in ("overflowing-guess", "grids")}
+    arrays["four-sets-of-states"] = noise(16, 2100).astype("f4")
     decoded = decode_every_feature("fitted", {name: pack(array) for name, array in arrays.items()})
     assert [name for name, array in arrays.items() if decoded[name] != array.tobytes()] == []
 

@@ -70,8 +70,9 @@ def test_repeats_go_to_bitshuffle():
 
 
 def test_a_type_that_it_does_not_suit_falls_back():
-    array = np.zeros(1000, "V3")
-    assert radiopack.describe(radiopack.encode(array, codec="packed")).codec == "bitshuffle"
+    array = (np.arange(3000) // 300).astype("u1").view("V3")
+    assert radiopack.encode(array, codec="packed") == radiopack.encode(array)
+    assert radiopack.describe(radiopack.encode(array, "fast", codec="packed")).codec == "bitshuffle"
 
 
 def test_fast_is_no_larger_than_bitshuffle_in_any_axis_order(shared):

@@ -44,6 +44,15 @@ def echoes(count):
     return np.resize(random_bytes(9973), count)
 
 
+def words(count):
+    """Each letter has one of two successors. bzip2 sees that far better than any of our codecs."""
+    rng, successors = np.random.default_rng(1), random_bytes(512).reshape(256, 2)
+    letters = [random_bytes(count // 1000)]
+    while len(letters) < 1000:
+        letters.append(successors[letters[-1], rng.integers(2, size=count // 1000)])
+    return np.stack(letters, 1).ravel()
+
+
 def decoded_per_byte_read(shape, chunks, item_bytes):
     """The cost of reading one index of the first axis at a time, with the chunk cache of HDF5 1.x."""
     row = math.prod(-(-length // step) * step for length, step in zip(shape[1:], chunks[1:], strict=True))
@@ -138,22 +147,19 @@ def test_nothing_but_the_data_takes_room(a, b, fill):
 @pytest.mark.parametrize("start", [0, 2_200_000], ids=["all of it", "only its end"])
 def test_a_dataset_that_would_grow_keeps_its_storage(a, b, monkeypatch, held, start):
     monkeypatch.setattr(packing, "_HELD_BYTES", held)
-    values = echoes(4_400_000).copy()
+    values = words(4_400_000)
     values[:start] = np.arange(start) // 999 % 3 + random_bytes(start) // 250
     with h5py.File(a, "w") as file:
-        file.create_dataset("echoes", data=values, chunks=(400_000,), compression="gzip")
-        file["noise"], file.attrs["first"] = noise(100, 1000), file["echoes"].ref
+        file.create_dataset("words", data=values, chunks=(400_000,), **hdf5plugin.BZip2())
+        file["noise"], file.attrs["first"] = noise(100, 1000), file["words"].ref
     tries, create = [], copying.created
     monkeypatch.setattr(copying, "created", lambda *arguments: (tries.append(1), create(*arguments))[1])
     (result,) = convert(a, b).files
     assert len(tries) == (2 if start and held == 1000 else 1)
-    assert result.notes == ["/echoes: kept as stored, since it would grow larger"]
+    assert result.notes == ["/words: kept as stored, since it would grow larger"]
     with h5py.File(b) as file:
-        assert (file["echoes"].chunks, pipeline(file["echoes"]), pipeline(file["noise"])) == (
-            (400_000,),
-            [1],
-            OURS,
-        )
+        assert (file["words"].chunks, pipeline(file["words"])) == ((400_000,), [hdf5plugin.BZIP2_ID])
+        assert pipeline(file["noise"]) == OURS
         stored = sum(data.id.get_storage_size() for data in file.values())
     assert b.stat().st_size < stored + 10_000
 
@@ -161,7 +167,7 @@ def test_a_dataset_that_would_grow_keeps_its_storage(a, b, monkeypatch, held, st
 @pytest.mark.parametrize("options", [{"filter": "radiopack"}, {"chunks": "bulk"}, {"chunks": (5000,)}])
 def test_what_was_asked_for_is_done_though_it_is_larger(a, b, options):
     with h5py.File(a, "w") as file:
-        file.create_dataset("x", data=echoes(400_000), chunks=(400_000,), compression="gzip")
+        file.create_dataset("x", data=words(400_000), chunks=(400_000,), **hdf5plugin.BZip2())
     assert convert(a, b, **options).files[0].status == "converted"
     with h5py.File(b) as file:
         assert pipeline(file["x"]) == OURS and b.stat().st_size > a.stat().st_size
@@ -184,7 +190,7 @@ def test_a_file_that_would_grow_is_left_or_copied_and_the_summary_says_so(a, b):
 def test_a_second_run_does_not_redo_a_file_with_a_kept_dataset(a, tmp_path, monkeypatch):
     (folder := tmp_path / "in").mkdir()
     with h5py.File(folder / "a.h5", "w") as file:
-        file.create_dataset("echoes", data=echoes(400_000), chunks=(400_000,), compression="gzip")
+        file.create_dataset("words", data=words(400_000), chunks=(400_000,), **hdf5plugin.BZip2())
         file["noise"] = noise(100, 1000)
     convert(folder, tmp_path / "out"), convert(folder, in_place=True)
     monkeypatch.delattr(packing.Packer, "pack")
