@@ -1,6 +1,5 @@
 """Time per byte from small chunks to huge ones, and memory."""
 
-import math
 from functools import partial
 
 import numpy as np
@@ -45,7 +44,7 @@ def through_functions(data, shape, options):
 
 
 def time_rows(report, data, name, route, how):
-    options, limit = (dict(codec=name), math.inf) if name == CONTROL else (SETTINGS[name].options, FACTOR)
+    options = dict(codec=name) if name == CONTROL else SETTINGS[name].options
     amount = SLOW_MIB if name in SLOW else USUAL_MIB
     parts = {size: data[: max(shape[0], amount)] for size, shape in SHAPES.items()}
     trials = {size: partial(route, parts[size], shape, options) for size, shape in SHAPES.items()}
@@ -53,8 +52,10 @@ def time_rows(report, data, name, route, how):
     for way in ("write", "read"):
         costs = {size: getattr(trip, way) / parts[size].nbytes for size, trip in trips.items()}
         base, what = costs.pop(BASE), f"{label(name)}, {how}{way}"
-        ratios = (report.at_most(f"{what}, time per byte at {s}", c / base, limit) for s, c in costs.items())
-        yield [what, f"{1e-6 / base:.0f}", *ratios]
+        if name != CONTROL:
+            for size, cost in costs.items():
+                report.at_most(f"{what}, time per byte at {size}", cost / base, FACTOR)
+        yield [what, f"{1e-6 / base:.0f}", *(f"{cost / base:.2f}" for cost in costs.values())]
 
 
 def memory_of(function, argument, options):
