@@ -10,7 +10,6 @@ from typing import NamedTuple
 import h5py
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGE = ROOT / "docs/benchmarks.md"
 PEER_PACKAGES = ("bitshuffle", "hdf5plugin", "pcodec", "python-casacore")
 
 
@@ -73,8 +72,9 @@ class Report:
         self.show(block, *paragraphs)
         if self.update_docs:
             start, text = f"<!-- generated: {block} -->", "\n\n".join(paragraphs)
-            before, rest = PAGE.read_text().split(start)
-            PAGE.write_text(f"{before}{start}\n{text}\n{rest[rest.index('<!-- end -->') :]}")
+            (page,) = (page for page in ROOT.glob("docs/*.md") if start in page.read_text())
+            before, rest = page.read_text().split(start)
+            page.write_text(f"{before}{start}\n{text}\n{rest[rest.index('<!-- end -->') :]}")
 
     def measured_on(self):
         flags = cpu_info("flags").split()
