@@ -136,7 +136,7 @@ fn default_for_numbers(race: &mut Race, survey: &Survey) {
             race.enter(Codec::ZSTD);
         }
         // A sky model or an image on a coarse grid has few values too.
-        if race.length() > bytes / ONLY_REPEATS && survey::is_gradual(&race.job) {
+        if race.length() > SHORT_PAYLOAD && survey::is_gradual(&race.job) {
             race.enter(Codec::FITTED);
         }
         return;

@@ -35,6 +35,8 @@ const SMOOTH_PLACES: usize = 24;
 /// So many pairs of floats tell small changes from random ones, whose squares are at least this much larger.
 const GRADUAL_PLACES: usize = 256;
 const GRADUAL_FACTOR: f64 = 2.0;
+/// With fewer changes among them, it is a list of times or the like, whose runs `dictionary` packs well.
+const FEWEST_CHANGES: f64 = 4.0;
 /// One part in this many of an opaque chunk is packed as a trial, which is repetitive if it shrinks by the factor below.
 const TRIED_SHARE: usize = 16;
 const REPETITIVE: usize = 12;
@@ -270,11 +272,12 @@ pub(super) fn is_gradual(job: &Job) -> bool {
         let changes = (0..places.len()).map(change).filter(|change| change.is_normal());
         let (sum, pairs) =
             changes.fold((0.0, 0.0), |(sum, pairs), change| (sum + change * change, pairs + 1.0));
-        sum / pairs
+        (pairs >= FEWEST_CHANGES).then_some(sum / pairs)
     };
     let at_random = mean_square_change(&|pair| places[(pair + places.len() / 3) % places.len()]);
-    (axes(job.layout).iter())
-        .any(|axis| GRADUAL_FACTOR * mean_square_change(&|pair| places[pair] + axis.stride) < at_random)
+    let along = |stride| mean_square_change(&|pair| places[pair] + stride);
+    (axes(job.layout).iter().filter_map(|axis| along(axis.stride)))
+        .any(|near| at_random.is_some_and(|far| GRADUAL_FACTOR * near < far))
 }
 
 /// Whether `zstd` shrinks the start of a chunk of opaque elements so far that no field can be noise.
