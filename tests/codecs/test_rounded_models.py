@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from helpers.hosts import assert_same_bits
+from helpers.hosts import assert_same_bits, read
 from radiopack import decode, encode, round_to_tolerance
 
 
@@ -25,11 +25,19 @@ def grids(model, powers):
     return [round_to_tolerance(model, rms * 2.0**power) for power in powers]
 
 
+def assert_sizes_fall(model):
+    sizes = np.array([len(encode(rounded)) for rounded in grids(model, range(-22, -1))])
+    assert (sizes <= 1.03 * np.minimum.accumulate(sizes)).all(), sizes.tolist()
+
+
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("part", [np.asarray, np.real, np.abs])
 def test_a_coarser_grid_is_never_much_larger(seed, part):
-    sizes = np.array([len(encode(rounded)) for rounded in grids(part(sky_model(seed)), range(-22, -1))])
-    assert (sizes <= 1.03 * np.minimum.accumulate(sizes)).all(), sizes.tolist()
+    assert_sizes_fall(part(sky_model(seed)))
+
+
+def test_nor_on_a_public_model_that_packs_to_almost_nothing(shared):
+    assert_sizes_fall(read(shared / "data/arrays/model_pyuvsim_c64.h5"))
 
 
 @pytest.mark.parametrize("seed", range(2))
