@@ -18,6 +18,8 @@ with atheris.instrument_imports(include=["radiopack.archive.fits", "radiopack.ar
 
 # A whole round trip takes as long as many plans.
 ROUND_TRIP_EVERY = 16
+# Python and NumPy import these for themselves, as when an array's header is not ASCII.
+LOADED_LATE = ("encodings.", "numpy.", "unicodedata")
 
 
 def check_original(folder, data):
@@ -40,7 +42,7 @@ def check_state(_, data):
         items = []
     assert all(isinstance(item, int | float | str | bytes) for item in items)
     assert len(items) <= 4 * len(data)
-    assert all(name.startswith(("encodings.", "numpy.")) for name in sys.modules.keys() - modules)
+    assert all(name.startswith(LOADED_LATE) for name in sys.modules.keys() - modules)
 
 
 def mutate_original(data, most, seed):
