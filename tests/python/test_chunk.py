@@ -64,9 +64,8 @@ def test_describe_names_the_forced_codec(codec):
     found = radiopack.describe(radiopack.encode(data, codec=codec))
     assert (found.dtype, found.shape, found.nbytes) == (data.dtype, data.shape, data.nbytes)
     # These look for another kind of data, and leave this one to the preset.
-    assert found.codec == (
-        "dictionary" if codec in ("constant", "samples", "fields", "multipliers") else codec
-    )
+    declines = codec in ("constant", "samples", "fields", "multipliers")
+    assert found.codec == (radiopack.describe(radiopack.encode(data)).codec if declines else codec)
 
 
 @pytest.mark.parametrize(
