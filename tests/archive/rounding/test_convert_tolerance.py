@@ -73,7 +73,9 @@ def test_the_rms_leaves_out_what_is_no_measurement(tmp_path, target):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("data", (200, 256), "f8", chunks=(8, 256), fillvalue=1e300)[:64] = data
     (result,) = convert(tmp_path / "a.h5", target, tolerance="data:0.01rms").files
-    assert result.rounded.tolerance == pytest.approx(1e198 * np.sqrt(np.mean(DATA.real[3:] ** 2)))
+    assert result.rounded.tolerance == pytest.approx(
+        1e198 * np.sqrt(np.mean(DATA.real[3:].astype("f8") ** 2))
+    )
     assert_same_bits(read(target)[:3], data[:3])
 
 
